@@ -1,0 +1,24 @@
+"""Meshless Galerkin methods for PDEs, from a weak form written in sympy."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from meshfree._api import *  # noqa: F403
+else:
+    # The names load on first use, so that `meshfree --help` does not wait for sympy and SciPy.
+
+    def __getattr__(name: str) -> Any:
+        if name == "interpolation":
+            return import_module("meshfree.interpolation")
+        if name == "__all__" or not name.startswith("_"):
+            api = import_module("meshfree._api")
+            if name == "__all__" or name in api.__all__:
+                globals()[name] = getattr(api, name)
+                return globals()[name]
+        raise AttributeError(f"module 'meshfree' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "interpolation", "__version__"]

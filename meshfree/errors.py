@@ -1,0 +1,40 @@
+"""Exceptions and warnings. Every message names the cause and the remedy."""
+
+import sys
+import warnings
+
+
+class MeshfreeError(Exception):
+    """The base of every error that meshfree raises."""
+
+
+class InputError(MeshfreeError, ValueError):
+    """An argument that makes no sense: a wrong shape, a negative radius, an unknown tag."""
+
+
+class FormError(InputError):
+    """An expression or a weak form that is not well formed."""
+
+
+class FileError(MeshfreeError, OSError):
+    """A file that cannot be read or written."""
+
+
+class SizeError(MeshfreeError):
+    """A problem past a stated size limit, refused before any memory is spent on it."""
+
+
+class SolverError(MeshfreeError):
+    """A discrete problem with no solution, or one that the solver could not find."""
+
+
+class MeshfreeWarning(UserWarning):
+    """The base of every warning that meshfree gives."""
+
+
+def warn(message: str) -> None:
+    """Give a `MeshfreeWarning` that points at the user's line, however deep the call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("meshfree."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MeshfreeWarning, stacklevel=level)

@@ -1,0 +1,126 @@
+"""The coordinate symbols, and the one way in which sympy expressions become NumPy functions."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.printing.numpy import SciPyPrinter
+
+from meshfree.arrays import Array
+from meshfree.errors import FormError
+
+
+def coordinates(dim: int) -> tuple[sympy.Symbol, ...]:
+    """The symbols x, y, z, x3, x4, ...; real, or `Abs` would differentiate into `re` and `im`."""
+    return tuple(sympy.Symbol("xyz"[i] if i < 3 else f"x{i}", real=True) for i in range(dim))
+
+
+def axis_of(symbol: sympy.Basic) -> int | None:
+    """The axis that a plain symbol names, whatever its assumptions, or None."""
+    if type(symbol) is not sympy.Symbol:
+        return None
+    if symbol.name in ("x", "y", "z"):
+        return "xyz".index(symbol.name)
+    number = symbol.name[1:]
+    if symbol.name[:1] == "x" and number.isdecimal() and int(number) >= 3:
+        return int(number)
+    return None
+
+
+def with_coordinates(expr: Any) -> Any:
+    """Replace the user's own symbols x, y, z by ours."""
+    axes = {symbol: axis_of(symbol) for symbol in expr.free_symbols}
+    renamed = {s: coordinates(i + 1)[i] for s, i in axes.items() if i is not None}
+    return expr.xreplace({old: new for old, new in renamed.items() if old != new})
+
+
+class _Printer(SciPyPrinter):
+    """Prints floats in full (sympy keeps 15 digits) and conditions so that they broadcast."""
+
+    def _print_Float(self, expr: sympy.Float) -> str:
+        return repr(float(expr))
+
+    def _fold(self, function: str, expr: sympy.Basic) -> str:
+        code = self._print(expr.args[0])
+        for argument in expr.args[1:]:
+            code = f"{self._module_format(function)}({code}, {self._print(argument)})"
+        return code
+
+    def _print_And(self, expr: sympy.Basic) -> str:
+        return self._fold("numpy.logical_and", expr)
+
+    def _print_Or(self, expr: sympy.Basic) -> str:
+        return self._fold("numpy.logical_or", expr)
+
+    def _print_Xor(self, expr: sympy.Basic) -> str:
+        return self._fold("numpy.logical_xor", expr)
+
+    def _print_Min(self, expr: sympy.Basic) -> str:
+        return self._fold("numpy.minimum", expr)
+
+    def _print_Max(self, expr: sympy.Basic) -> str:
+        return self._fold("numpy.maximum", expr)
+
+    def _print_ITE(self, expr: sympy.Basic) -> str:
+        return f"{self._module_format('numpy.where')}({', '.join(map(self._print, expr.args))})"
+
+
+@lru_cache(maxsize=1024)
+def to_numpy(
+    symbols: tuple[sympy.Symbol, ...], expressions: tuple[sympy.Basic, ...]
+) -> Callable[..., list[Any]]:
+    """A function of one array for each symbol that returns one value for each expression.
+
+    Common subexpressions are computed once. A constant expression comes back as a scalar.
+    """
+    if any(expr.has(sympy.DiracDelta) for expr in expressions):
+        raise FormError(
+            "The expression holds a DiracDelta, which has no values to integrate. It comes from "
+            "differentiating a jump (Heaviside, sign) or twice a kink (Abs, Min, Max): move that "
+            "derivative to the test function, or smooth the data."
+        )
+    printer = _Printer({"fully_qualified_modules": False, "inline": True, "strict": True})
+    try:
+        return sympy.lambdify(
+            symbols,
+            list(expressions),
+            modules=["scipy", "numpy"],
+            printer=printer,
+            cse=lambda exprs: sympy.cse(
+                exprs, sympy.numbered_symbols("common"), order="none", list=False
+            ),
+            docstring_limit=0,
+        )
+    except (NotImplementedError, ValueError, TypeError) as error:
+        raise FormError(
+            f"The expression cannot be evaluated with NumPy ({str(error).splitlines()[0]}). "
+            "Write it with elementary or SciPy functions, or wrap a callable in Expression."
+        ) from error
+
+
+def source_of(function: Callable[..., Any]) -> str:
+    """The code that `to_numpy` generated."""
+    return inspect.getsource(function)
+
+
+def point_function(expressions: Sequence[Any], dim: int) -> Callable[[Array], Array]:
+    """Compile k expressions in the coordinates to a map from points (..., d) to values (k, ...)."""
+    symbols = coordinates(dim)
+    compiled = tuple(with_coordinates(sympy.sympify(expr, strict=True)) for expr in expressions)
+    for expr in compiled:
+        if stray := sorted(map(str, expr.free_symbols - set(symbols))):
+            raise FormError(
+                f"The symbol {stray[0]} in {expr} is not one of the coordinates {symbols}; "
+                "give it a value first."
+            )
+    function = to_numpy(symbols, compiled)
+
+    def at(points: Array) -> Array:
+        with np.errstate(all="ignore"):  # a Piecewise computes its unused branches too
+            values = function(*np.moveaxis(points, -1, 0))
+        return np.stack([np.broadcast_to(value, points.shape[:-1]) for value in values])
+
+    return at
