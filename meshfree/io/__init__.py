@@ -1,0 +1,5 @@
+"""Reading and writing files."""
+
+from meshfree.io.points import read_points
+
+__all__ = ["read_points"]

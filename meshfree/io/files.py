@@ -1,0 +1,51 @@
+"""Opening the file that a user names."""
+
+import codecs
+import os
+from pathlib import Path
+
+from meshfree.errors import FileError, InputError
+
+PathLike = str | os.PathLike[str]
+LARGEST_FILE = 2**30  # bytes; parsing takes several times as much memory
+
+
+def existing_file(path: PathLike) -> Path:
+    """The path of a file that can be read, is not empty, and holds at most 1 GiB."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Pass the path of a file, not a {type(path).__name__}.")
+    file = Path(os.path.expanduser(path))
+    try:
+        with file.open("rb") as stream:
+            size = stream.seek(0, os.SEEK_END)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise FileError(
+            f"Cannot open {file}: {reason}. Check the path; the working folder is {Path.cwd()}."
+        ) from None
+    if size == 0:
+        raise FileError(f"{file} is empty; save it again.")
+    if size > LARGEST_FILE:
+        raise FileError(f"{file} holds {size / 2**30:.1f} GiB, and the limit is 1; thin it out.")
+    return file
+
+
+def text_lines(path: Path) -> list[str]:
+    """The lines of a text file, whatever its encoding and line ends."""
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 4 * raw[:400].count(0) > len(raw[:400]):  # in UTF-16, half of each digit is a zero byte
+        encoding = "utf-16-be" if raw[0:400:2].count(0) > raw[1:400:2].count(0) else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")  # digits are the same in every code page
+    if "\0" in text:
+        raise FileError(f"{path} is not a text file; export it as text, such as CSV for a table.")
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # byte-order marks, and DOS's end of file
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")

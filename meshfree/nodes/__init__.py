@@ -1,0 +1,5 @@
+"""Node generation, and the density of a set of nodes."""
+
+from meshfree.nodes.repeats import close_pairs, merge_close_nodes
+
+__all__ = ["close_pairs", "merge_close_nodes"]
