@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from meshfree.errors import InputError
 
 Array = NDArray[Any]
+#: How many times to differentiate along each axis: (1, 0) is ∂/∂x in the plane.
+Derivative = tuple[int, ...]
 
 
 def as_points(points: Any, dim: int | None = None, what: str = "points") -> Array:

@@ -1,0 +1,182 @@
+"""The built-in kernels, which cover Zhang's Table 1.1. Each knows its ladder in closed form."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy
+from scipy.special import kv, poch
+
+from meshfree.arrays import Array, as_count, as_positive
+from meshfree.kernels.kernel import Kernel
+
+
+class ScaledKernel(Kernel):
+    """A kernel φ(εr). Without ε, a space chooses it, and the kernel on its own takes ε = 1."""
+
+    order = 0
+
+    def __init__(self, epsilon: float | None = None) -> None:
+        self.epsilon = None if epsilon is None else as_positive(epsilon, "epsilon")
+
+    def _describe(self, *parameters: float) -> str:
+        scale = [] if self.epsilon is None else [f"epsilon={self.epsilon:.4g}"]
+        return f"{type(self).__name__}({', '.join([*(f'{p:g}' for p in parameters), *scale])})"
+
+    def __repr__(self) -> str:
+        return self._describe()
+
+
+class Gaussian(ScaledKernel):
+    """exp(-(εr)²). Callable on radii of any shape."""
+
+    def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
+        bell = np.exp(-r2)
+        return [(-2.0) ** k * bell for k in steps]
+
+
+class InverseMultiquadric(ScaledKernel):
+    """(1 + (εr)²)^(-1/2). Callable on radii of any shape."""
+
+    def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
+        return _power_ladder(1 / np.sqrt(1 + r2), -1, 1 + r2, steps)
+
+
+class Multiquadric(ScaledKernel):
+    """-(1 + (εr)²)^(1/2), of order 1 with this sign. Callable on radii of any shape."""
+
+    order = 1
+
+    def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
+        return _power_ladder(-np.sqrt(1 + r2), 1, 1 + r2, steps)
+
+
+def _power_ladder(first: Array, power: float, base: Array, steps: Sequence[int]) -> list[Array]:
+    """The ladder of `first`, a multiple of base^(power/2), where base is r² plus a constant."""
+    rungs = [first]
+    for k in range(max(steps)):
+        rungs.append((power - 2 * k) * rungs[-1] / base)
+    return [rungs[k] for k in steps]
+
+
+class Polyharmonic(Kernel):
+    """±r^k, or ±r^k log r for even k. Callable on radii of any shape.
+
+    The sign makes it conditionally positive definite, of order ⌊k/2⌋ + 1.
+    """
+
+    epsilon = None
+
+    def __init__(self, power: float = 3) -> None:
+        self.power = self.kink = as_positive(power, "The power of a polyharmonic kernel")
+        self.order = int(self.power // 2) + 1
+
+    def __repr__(self) -> str:
+        return f"Polyharmonic({self.power:g})"
+
+    def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
+        # Whole powers are products, which are many times faster than `**`.
+        remainder = self.power % 2
+        monomial = (-1) ** self.order * (np.sqrt(r2) if remainder == 1 else r2 ** (remainder / 2))
+        for _ in range(self.order - 1):
+            monomial *= r2
+        if remainder:
+            return _power_ladder(monomial, self.power, r2, steps)
+        # Each rung is r^p (a log r + b), with p lower by two than the one before.
+        log, a, b, rungs = 0.5 * np.log(r2), 1.0, 0.0, []
+        for k in range(max(steps) + 1):
+            rungs.append(monomial * (a * log + b))
+            p = self.power - 2 * k
+            monomial, a, b = monomial / r2, p * a, p * b + a
+        return [rungs[k] for k in steps]
+
+
+class Matern(ScaledKernel):
+    """(εr)^ν K_ν(εr), scaled to 1 at r = 0. Callable on radii of any shape.
+
+    This is Zhang's Sobolev spline, with ν = β - d/2.
+    """
+
+    def __init__(self, nu: float = 2.5, epsilon: float | None = None) -> None:
+        super().__init__(epsilon)
+        self.nu = as_positive(nu, "nu")
+        self.kink = 2 * self.nu
+
+    def __repr__(self) -> str:
+        return self._describe(self.nu)
+
+    def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
+        # A step down the ladder lowers ν by one: (1/r d/dr) r^ν K_ν = -r^(ν-1) K_(ν-1).
+        r = np.sqrt(r2)
+        count = math.ceil(self.nu)
+        lowest = self.nu - count + 1
+        if lowest == 0.5:
+            family = [np.exp(-r)]
+            family.append((1 + r) * family[0])
+        else:
+            family = [_bessel_power(mu, r) / _at_centre(mu) for mu in (lowest, lowest + 1)]
+        for mu in lowest + np.arange(1, count - 1):  # upwards, where K_ν itself would overflow
+            family.append(family[-1] + r2 * family[-2] / (4 * mu * (mu - 1)))
+        return [
+            family[count - 1 - k] * ((-0.5) ** k / poch(self.nu - k, k))
+            if k < count
+            else _bessel_power(self.nu - k, r) * ((-1) ** k / _at_centre(self.nu))
+            for k in steps
+        ]
+
+
+def _bessel_power(mu: float, r: Array) -> Array:
+    return r**mu * kv(mu, r)
+
+
+def _at_centre(mu: float) -> float:
+    return 2 ** (mu - 1) * math.gamma(mu)
+
+
+class Wendland(ScaledKernel):
+    """Wendland's function of class C^(2·smoothness), with support 1/ε. Callable on any radii.
+
+    A space takes the member that is positive definite in its dimension. On its own, the kernel
+    is the one for two and three dimensions.
+    """
+
+    reach = 1.0
+    dim = 3
+
+    def __init__(self, smoothness: int = 1, epsilon: float | None = None) -> None:
+        super().__init__(epsilon)
+        self.smoothness = as_count(smoothness, "The smoothness of a Wendland kernel")
+        self.kink = 2 * self.smoothness + 1
+
+    def __repr__(self) -> str:
+        return self._describe(self.smoothness)
+
+    def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
+        r = np.sqrt(np.minimum(r2, 1))
+        rungs = []
+        for k in steps:
+            zeros, coefficients, poles = _wendland_rung(self.dim, self.smoothness, k)
+            values = np.polyval(coefficients, r) * (r2 < 1)
+            for _ in range(zeros):
+                values *= 1 - r
+            rungs.append(values / r**poles if poles else values)
+        return rungs
+
+
+@lru_cache
+def _wendland_rung(dim: int, smoothness: int, step: int) -> tuple[int, list[float], int]:
+    """A rung as (1 - r)^zeros p(r) / r^poles. In this form it has no cancellation."""
+    r = sympy.Symbol("r")
+    phi = sympy.Poly((1 - r) ** (dim // 2 + smoothness + 1), r, domain="QQ")
+    for _ in range(smoothness):  # Wendland's construction climbs the ladder, from a plain power
+        primitive = (phi * r).integrate()
+        phi = primitive.eval(1) - primitive
+    phi, zeros, poles = phi.quo_ground(phi.eval(0)), 0, 0
+    for _ in range(step):
+        phi, poles = phi.diff() * r - poles * phi, poles + 2
+    while poles and phi.eval(0) == 0:
+        phi, poles = phi.quo(sympy.Poly(r)), poles - 1
+    while phi.eval(1) == 0:
+        phi, zeros = phi.quo(sympy.Poly(1 - r)), zeros + 1
+    return zeros, [float(c) for c in phi.all_coeffs()], poles
