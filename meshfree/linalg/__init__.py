@@ -1,0 +1,15 @@
+"""Factorisations and their back ends, and the threads that share the work of assembly."""
+
+from meshfree.linalg.eigen import largest_eigenvalue
+from meshfree.linalg.factorization import Factorization, Matrix, is_hermitian
+from meshfree.linalg.factorize import factorize
+from meshfree.linalg.threads import thread_map
+
+__all__ = [
+    "Factorization",
+    "Matrix",
+    "factorize",
+    "is_hermitian",
+    "largest_eigenvalue",
+    "thread_map",
+]
