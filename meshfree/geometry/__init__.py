@@ -1,0 +1,21 @@
+"""Domains: shapes, their combinations, and the tags on their boundaries."""
+
+from meshfree.geometry.boxes import Box, Interval, Rectangle
+from meshfree.geometry.domain import Domain, Tag
+from meshfree.geometry.implicit import ImplicitDomain
+from meshfree.geometry.polygon import Polygon
+from meshfree.geometry.round import Ball, Cylinder, Disk, Ellipse
+
+__all__ = [
+    "Ball",
+    "Box",
+    "Cylinder",
+    "Disk",
+    "Domain",
+    "Ellipse",
+    "ImplicitDomain",
+    "Interval",
+    "Polygon",
+    "Rectangle",
+    "Tag",
+]

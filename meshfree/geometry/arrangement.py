@@ -1,0 +1,159 @@
+"""How plane curves meet: crossings, the boundary among candidate curves, loops and corners."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.geometry.curves import OFF_CENTRE, Curves, angle_between, cross
+from meshfree.geometry.ragged import any_of, run_starts
+from meshfree.geometry.roots import sign_changes
+from meshfree.geometry.search import BoxTree
+
+CORNER_ANGLE = np.radians(25)  # a smaller turn is taken for a facet of a smooth curve
+
+
+def crossings(a: Curves, b: Curves, tolerance: float) -> tuple[Array, Array, Array, Array]:
+    """Where curves of `a` pass through curves of `b`: curve and parameter in `a`, then in `b`.
+
+    Curves that touch or coincide do not cross. Crossings at an end of `a` are left out.
+    """
+    i, j = b.tree.overlaps(a.lower - tolerance, a.upper + tolerance)
+    distinct = i < j if a is b else slice(None)
+    i, j = i[distinct], j[distinct]
+    # Most pairs are told apart by the side of one chord on which the other curve lies.
+    lengths = np.linalg.norm(b.chords[j], axis=1)
+    heights = cross(b.chords[j], a.ends[:, i] - b.ends[0, j]) / lengths
+    sag = (np.linalg.norm(a.chords[i], axis=1) * a.turning[i] + lengths * b.turning[j]) / 3
+    near = (heights.min(axis=0) < sag - tolerance) & (heights.max(axis=0) > tolerance - sag)
+    i, j, heights = i[near], j[near], heights[:, near]
+
+    straight = a.is_straight[i] & b.is_straight[j]
+    s = a.parameter(i[straight], heights[0, straight] / (heights[0] - heights[1])[straight])
+    pair, t = _curved_crossings(a, i[~straight], b, j[~straight], tolerance)
+    i, j = (np.append(index[straight], index[~straight][pair]) for index in (i, j))
+    s = np.append(s, t)
+    points = a.at(i, s)
+    real = ((b.lower[j] - tolerance <= points) & (points <= b.upper[j] + tolerance)).all(axis=1)
+    return i[real], s[real], j[real], b.offset(j[real], points[real])[0]
+
+
+def _curved_crossings(
+    a: Curves, i: Array, b: Curves, j: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Sign changes in the height of curve `a[i]` over curve `b[j]`: the pair, and t in `a`."""
+    if not len(i):
+        return i, np.zeros(0)
+    along = np.abs(b.chords[j]).argmax(axis=1)
+    margin = np.where(along[:, None] == [0, 1], 0, np.abs(b.chords[j]).max(axis=1)[:, None])
+    start, stop = a.clip(i, b.lower[j] - margin, b.upper[j] + margin, 0.0)
+    pairs = np.flatnonzero(start < stop)
+    start, stop = np.maximum(start, a.start[i])[pairs], np.minimum(stop, a.stop[i])[pairs]
+
+    def height(pair: Array, fraction: Array) -> Array:
+        t = start[pair] + fraction * (stop - start)[pair]
+        return b.offset(j[pairs[pair]], a.at(i[pairs[pair]], t))[1]
+
+    pair, fraction = sign_changes(height, len(pairs), 5, tolerance)
+    return pairs[pair], start[pair] + fraction * (stop - start)[pair]
+
+
+def split_where_they_meet(curves: Curves, tolerance: float) -> Curves:
+    """Cut the curves so that they meet only at their ends, or coincide altogether."""
+    i, s, j, t = crossings(curves, curves, tolerance)
+    _, k, u = curves.through(curves.ends.reshape(-1, 2), 2 * tolerance)
+    return curves.split(np.concatenate([i, j, k]), np.concatenate([s, t, u]), 4 * tolerance)
+
+
+def boundary_among(
+    candidates: Curves, inside: Callable[[Array], Array], tolerance: float
+) -> Curves:
+    """The parts of the candidates that have the domain on one side only, which becomes the left.
+
+    Coincident parts become one curve with the tags of all.
+    """
+    curves = split_where_they_meet(candidates, tolerance)
+    # Three probes vote, since another curve may touch this one at any single point.
+    index = np.repeat(np.arange(len(curves)), 3)
+    t = curves.parameter(index, np.tile([0.13, OFF_CENTRE, 0.89], len(curves)))
+    points, step = curves.at(index, t), 2 * tolerance * curves.normal(index, t)
+    left, right = (inside(points + side * step).reshape(-1, 3).sum(axis=1) > 1 for side in (-1, 1))
+    curves = curves.reversed(right)[np.flatnonzero(left != right)]
+
+    probe, twin, _ = curves.through(
+        points.reshape(-1, 3, 2)[left != right].reshape(-1, 2), tolerance
+    )
+    pairs, votes = np.unique(probe // 3 * len(curves) + twin, return_counts=True)
+    index, twin = np.divmod(pairs[votes == 3], max(len(curves), 1))
+    labels = curves.labels.copy()
+    np.logical_or.at(labels, twin, curves.labels[index])
+    return replace(curves, labels=labels)[np.flatnonzero(~any_of(index, twin < index, len(curves)))]
+
+
+def encloses(curves: Curves, points: Array) -> Array:
+    """Whether closed curves surround each point (k, 2) an odd number of times."""
+    point, index = curves.tree.overlaps(points, points + np.array([0, np.inf]))
+    # Neighbouring curves share their ends only up to rounding, so no ray may pass that close.
+    x, slack = points[point, 0], 16 * np.spacing(np.abs(curves.ends[:, :, 0]).max())
+    grazing = any_of(
+        point, (np.abs(curves.ends[:, index, 0] - x) <= slack).any(axis=0), len(points)
+    )
+    axis = np.zeros(len(index), dtype=int)
+    above = curves.coordinate(index, axis + 1, curves.solve(index, axis, x)) > points[point, 1]
+    inside = np.bincount(point[above], minlength=len(points)) % 2 == 1
+    grazing |= _near_any(points[:, 0], np.sort(curves.ends[:, :, 0], axis=None), slack)
+    if grazing.any():
+        inside[grazing] = encloses(curves, points[grazing] + [1.5 * slack, 0])
+    return inside
+
+
+def _near_any(values: Array, ascending: Array, slack: float) -> Array:
+    return np.searchsorted(ascending, values - slack) < np.searchsorted(ascending, values + slack)
+
+
+def successors(curves: Curves, tolerance: float) -> Array:
+    """The curve that carries on from the end of each one, or -1."""
+    starts, stops = curves.ends
+    following = np.full(len(curves), -1)
+    # Level sets that cross themselves leave small gaps, which the second round bridges.
+    for reach in (16 * tolerance, 1e5 * tolerance):
+        open_ends = np.flatnonzero(following < 0)
+        if not len(open_ends):
+            break
+        free = np.setdiff1d(np.arange(len(curves)), following)
+        tree = BoxTree(starts[free], starts[free])
+        i, j = tree.overlaps(stops[open_ends] - reach, stops[open_ends] + reach)
+        i, j = open_ends[i][open_ends[i] != free[j]], free[j][open_ends[i] != free[j]]
+        # Where the boundary touches itself, go on as straight as possible.
+        order = np.lexsort((np.abs(_turns(curves, i, j)), i))
+        first = order[run_starts(i[order])]
+        following[i[first]] = j[first]
+    return following
+
+
+def _turns(curves: Curves, i: Array, j: Array) -> Array:
+    return angle_between(curves.velocity(i, curves.stop[i]), curves.velocity(j, curves.start[j]))
+
+
+def turns(curves: Curves, tolerance: float) -> Array:
+    """The angle through which the boundary turns to the left at the end of each curve."""
+    following = successors(curves, tolerance)
+    return np.where(following >= 0, _turns(curves, np.arange(len(curves)), following), 0)
+
+
+def loops(curves: Curves, tolerance: float) -> list[Array]:
+    """Closed polylines (k, 2) along the curves; the last point of each repeats its first."""
+    following = successors(curves, tolerance).tolist()
+    index, points = curves.sample(np.radians(1.5))
+    along = np.split(points, np.flatnonzero(run_starts(index))[1:])
+    visited, polylines = [False] * len(curves), []
+    for first in range(len(curves)):
+        chain, current = [], first
+        while current >= 0 and not visited[current]:
+            visited[current] = True
+            chain.append(along[current])
+            current = following[current]
+        if chain:
+            polylines.append(np.concatenate([*chain, chain[0][:1]]))
+    return polylines

@@ -1,0 +1,145 @@
+"""Domains given by an inequality."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, format_point
+from meshfree.errors import InputError
+from meshfree.geometry import arrangement
+from meshfree.geometry.boxes import Box
+from meshfree.geometry.curves import Curves
+from meshfree.geometry.domain import OUTSIDE, Domain, Tag, frozen, optional_tag, side_of
+from meshfree.geometry.levelset import LevelSet, smooth_branches
+from meshfree.geometry.patches import Patches
+from meshfree.geometry.probing import has_volume, tight_bounds
+from meshfree.geometry.roots import sign_changes
+from meshfree.geometry.surfaces import Surfaces
+from meshfree.geometry.tracing import trace
+from meshfree.geometry.walls import Walls
+from meshfree.symbolic import with_coordinates
+
+
+class ImplicitDomain(Domain):
+    """The part of the box from `lower` to `upper` where the sympy expression is negative.
+
+    The expression may hold `Min`, `Max`, `Abs` and `Piecewise`. The tag covers the whole boundary,
+    with any part of the box's faces. The dimension is at most three.
+    """
+
+    expr: sympy.Expr
+    loose_bounds: tuple[Array, Array]
+    _box: Box
+    _level: LevelSet
+    _branches: tuple[LevelSet, ...]
+
+    def __init__(self, expr: Any, lower: Any, upper: Any, tag: Tag | None = None) -> None:
+        box, tags = Box(lower, upper), optional_tag(tag)
+        if not isinstance(expr, sympy.Expr):
+            raise InputError(
+                "ImplicitDomain needs a sympy expression that is negative inside, such as "
+                f"x**2 + y**2 - 1, not {expr!r}."
+            )
+        if box.dim > 3:
+            raise InputError(f"ImplicitDomain works in up to 3 dimensions, not {box.dim}; use Box.")
+        expr = with_coordinates(expr)
+        self._define(expr=expr, dim=box.dim, tags=tags, _key=(expr, box, tags), _box=box)
+        self._define(_level=LevelSet(expr, box.dim), _branches=smooth_branches(expr, box.dim))
+        self._define(loose_bounds=box.bounds, tolerance=box.tolerance, rounding=box.rounding)
+        self._refuse_unless_real()
+        if not (len(self.curves) if self.dim == 2 else has_volume(self)):
+            raise InputError(f"{self!r} is empty; the expression must be negative inside.")
+
+    def _refuse_unless_real(self) -> None:
+        lower, upper = self.loose_bounds
+        points = lower + np.random.default_rng(0).random((2000, self.dim)) * (upper - lower)
+        undefined = np.isnan(self._level(points))
+        if undefined.any():
+            raise InputError(
+                f"{self.expr} is not a real number at {format_point(points[undefined.argmax()])}; "
+                "use an expression that is real in the whole box, or a smaller box."
+            )
+
+    def _describe(self) -> str:
+        corners = ", ".join(map(format_point, self.loose_bounds))
+        return f"ImplicitDomain({self.expr}, {corners})"
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        if self.dim == 2:
+            lower, upper = self.curves.lower.min(axis=0), self.curves.upper.max(axis=0)
+        else:
+            lower, upper = tight_bounds(self, *self.loose_bounds)
+        return frozen(lower), frozen(upper)
+
+    def side(self, points: Array, tolerance: float = 0.0) -> Array:
+        if tolerance > 0:
+            # The distance is right to first order only, hence the factor of safety.
+            distance = self._level.distance(points) / 2
+        else:
+            distance = self._level(points)
+        sides = np.where(np.isnan(distance), np.int8(OUTSIDE), side_of(distance, tolerance))
+        return np.maximum(sides, self._box.side(points, tolerance))
+
+    def crossings(self, a: Array, b: Array) -> tuple[Array, Array]:
+        if self.dim == 2:
+            return super().crossings(a, b)
+        found = [self._box.crossings(a, b)]
+        longest = np.abs((b - a) / (self._box.upper - self._box.lower)).max(initial=0)
+        samples = 5 + int(60 * min(longest, 2))
+        for branch in self._branches:
+
+            def along(segment: Array, t: Array, branch: LevelSet = branch) -> Array:
+                return branch(a[segment] + t[:, None] * (b - a)[segment])
+
+            found.append(sign_changes(along, len(a), samples))
+        return np.concatenate([i for i, _ in found]), np.concatenate([t for _, t in found])
+
+    @cached_property
+    def corners(self) -> Array:
+        if self.dim == 2:
+            return super().corners
+        if self.walls is not None:
+            candidates = np.unique(self.walls.lower)[:, None]
+            step = 4 * self.tolerance
+            return frozen(
+                candidates[self.inside(candidates - step) != self.inside(candidates + step)]
+            )
+        return frozen(self._box.corners[self._level(self._box.corners) < 0])
+
+    @cached_property
+    def walls(self) -> Walls | None:
+        if self.dim > 1:
+            return None
+        roots = [branch.roots(*self.loose_bounds) for branch in self._branches]
+        ends = np.concatenate([*self.loose_bounds, *roots])[:, None]
+        return Walls(ends, ends, np.ones((len(ends), len(self.tags)), dtype=bool))
+
+    @cached_property
+    def curves(self) -> Curves:
+        if self.dim != 2:
+            return super().curves
+        candidates = [self._box.curves.untagged()]
+        for branch in self._branches:
+            curves, resolved = trace(branch, *self.loose_bounds)
+            if not resolved:
+                raise InputError(
+                    f"The curve {branch.expr} = 0 is too intricate to follow, or the gradient "
+                    "vanishes along it; use an expression that crosses zero with a slope."
+                )
+            candidates.append(curves)
+        curves = arrangement.boundary_among(
+            Curves.concatenate(candidates), self.inside, self.tolerance
+        )
+        return replace(curves, labels=np.ones((len(curves), len(self.tags)), dtype=bool))
+
+    @cached_property
+    def patches(self) -> Patches:
+        faces = replace(self._box.patches, labels=np.ones((6, len(self.tags)), dtype=bool))
+        sheets = [Surfaces.of_level(branch, *self.loose_bounds) for branch in self._branches]
+        return Patches.concatenate(
+            [faces, *(Patches.whole(s, *self.loose_bounds, len(self.tags)) for s in sheets)]
+        )

@@ -1,0 +1,19 @@
+"""High-order quadrature on domains and their boundaries, box by box of any background grid."""
+
+from meshfree.quadrature.boundary import boundary_measure, boundary_rule
+from meshfree.quadrature.domain import cover, domain_rule, measure
+from meshfree.quadrature.pieces import Pieces, split_into_pieces
+from meshfree.quadrature.rules import Rule, gauss, tensor_rule
+
+__all__ = [
+    "Pieces",
+    "Rule",
+    "boundary_measure",
+    "boundary_rule",
+    "cover",
+    "domain_rule",
+    "gauss",
+    "measure",
+    "split_into_pieces",
+    "tensor_rule",
+]

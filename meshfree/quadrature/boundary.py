@@ -1,0 +1,63 @@
+"""Rules for integrals over the boundary of a domain, box by box."""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from meshfree.arrays import Array
+from meshfree.errors import InputError
+from meshfree.geometry import Domain
+from meshfree.quadrature import aligned, planar
+from meshfree.quadrature.domain import measuring_boxes
+from meshfree.quadrature.rules import Rule, as_order
+from meshfree.quadrature.selection import Where, as_boxes, as_where, select
+
+
+def boundary_rule(
+    domain: Domain,
+    lower: Array,
+    upper: Array,
+    order: int,
+    where: Any = None,
+    *,
+    interfaces: tuple[sympy.Expr, ...] = (),
+) -> Rule:
+    """Quadrature with outward normals on the boundary within the disjoint boxes (m, d).
+
+    A boundary that lies on a face belongs to the box on the side of the domain. `where` is a tag,
+    a tuple of tags or a sympy condition. The rule is split where the condition changes, and at the
+    zero sets of the `interfaces`.
+    """
+    (lower, upper), where = as_boxes(domain, lower, upper), as_where(where, domain)
+    rule = _rule(domain, lower, upper, as_order(order), where, interfaces)
+    if where is not None and not len(rule.box):
+        boundary_measure(domain, where)  # raises, unless the part lies in other boxes
+    return rule
+
+
+def _rule(
+    domain: Domain,
+    lower: Array,
+    upper: Array,
+    order: int,
+    where: Where,
+    interfaces: tuple[sympy.Expr, ...] = (),
+) -> Rule:
+    selection = select(domain, where, interfaces)
+    if aligned.applies(domain, selection.levels):
+        return aligned.boundary_rule(domain, lower, upper, order, selection)
+    method = planar.boundary_rule
+    return method(domain, lower, upper, order, selection)
+
+
+def boundary_measure(domain: Domain, where: Any = None) -> float:
+    """The length or area of the boundary, or of a part of it; in 1D the number of ends."""
+    if size := _measure(domain, as_where(where, domain)):
+        return size
+    raise InputError(f"{where!r} selects no part of the boundary. {domain.tag_advice()}")
+
+
+@lru_cache(maxsize=128)
+def _measure(domain: Domain, where: Where) -> float:
+    return float(_rule(domain, *measuring_boxes(domain), where).weights.sum())

@@ -1,0 +1,230 @@
+"""The connected pieces into which gaps and slots divide boxes, and how the pieces join up.
+
+A box is divided only by a plane that is shown to miss the domain, and two pieces are kept apart
+only where the face between them is searched in vain. So every doubt ends in a join.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.geometry.curves import unit
+from meshfree.geometry.domain import INSIDE
+from meshfree.geometry.ragged import any_of, expand, extremes, join, run_starts
+from meshfree.geometry.search import BoxTree, lattice
+from meshfree.quadrature.boundary import boundary_rule
+from meshfree.quadrature.domain import domain_rule
+from meshfree.quadrature.rules import Rule
+from meshfree.quadrature.selection import as_boxes
+
+_PLANES = 12  # tried in a box at the most
+_LINES = 9  # in each direction, with which a plane in space is searched
+_OPPOSED = 0.3  # two walls may face each other if a component of the normal passes ± this
+
+
+@dataclass(frozen=True, eq=False)
+class _Gaps:
+    """Planes through `origin` (k, d) with `normal` (k, d) that miss the domain in their `box`."""
+
+    box: Array
+    origin: Array
+    normal: Array
+
+    def key(self, points: Array, box: Array) -> Array:
+        """A number for each point's box and its sides of that box's planes."""
+        point, plane = join(box, self.box)
+        above = ((points[point] - self.origin[plane]) * self.normal[plane]).sum(axis=1) > 0
+        bits = above << (plane - np.searchsorted(self.box, box[point]))
+        return (box.astype(np.int64) << _PLANES) + np.bincount(point, bits, len(box)).astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The connected components of a domain within each of some boxes.
+
+    `box` (p,) is ascending, `volume` is (p,) and `centre` (p, d) is a point in each piece.
+    `neighbours` (e, 2) lists once each pair of pieces that meet across a face, lower index first.
+    """
+
+    box: Array
+    volume: Array
+    centre: Array
+    neighbours: Array
+    _gaps: _Gaps
+    _keys: Array
+
+    def locate(self, points: Array, box: Array) -> Array:
+        """The piece (n,) of points (n, d) in the boxes `box` (n,); -1 if the box has none."""
+        return _locate(self._gaps, self._keys, np.asarray(points), np.asarray(box))
+
+
+def _locate(gaps: _Gaps, keys: Array, points: Array, box: Array) -> Array:
+    if not len(keys):
+        return np.full(len(box), -1)
+    piece = np.minimum(np.searchsorted(keys, gaps.key(points, box)), len(keys) - 1)
+    piece -= (keys[piece] >> _PLANES != box) & (piece > 0)
+    return np.where(keys[piece] >> _PLANES == box, piece, -1)
+
+
+def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
+    """The pieces of a domain in the disjoint boxes `lower`, `upper` (m, d)."""
+    lower, upper = as_boxes(domain, lower, upper)
+    full, cut = domain_rule(domain, lower, upper, 2)
+    nowhere = np.zeros((0, domain.dim))
+    walls = Rule(nowhere, nowhere[:, 0], full[:0], nowhere)
+    if not domain.is_convex:
+        walls = boundary_rule(domain, lower, upper, 1)
+    assert walls.normals is not None
+    least, greatest = extremes(walls.box, walls.normals, len(lower))
+    gaps = _find_gaps(domain, lower, upper, walls[_opposed(least, greatest)[walls.box]], cut)
+
+    points = np.vstack([(lower[full] + upper[full]) / 2, cut.points])
+    weights = np.append((upper - lower)[full].prod(axis=1), cut.weights)
+    keys, piece = np.unique(gaps.key(points, np.append(full, cut.box)), return_inverse=True)
+    box, volume = keys >> _PLANES, np.bincount(piece, weights, len(keys))
+    centre = _centres(domain, points, weights / volume[piece], piece, len(keys))
+
+    occupied = np.unique(box)
+    a, b = (occupied[i] for i in _adjacent(lower[occupied], upper[occupied], domain.rounding))
+    doubtful = _opposed(np.minimum(least[a], least[b]), np.maximum(greatest[a], greatest[b]))
+    sure = np.searchsorted(box, np.stack([a[~doubtful], b[~doubtful]], axis=1))
+    a, b = a[doubtful], b[doubtful]
+    face, points = _openings(domain, lower, upper, a, b, box, centre)
+    found = np.stack([_locate(gaps, keys, points, side[face]) for side in (a, b)], axis=1)
+    pairs = np.sort(np.vstack([sure, found]), axis=1)
+    codes = np.unique(pairs[:, 0] * len(keys) + pairs[:, 1])
+    return Pieces(box, volume, centre, np.stack(np.divmod(codes, max(len(keys), 1)), 1), gaps, keys)
+
+
+def _opposed(least: Array, greatest: Array) -> Array:
+    return ((least < -_OPPOSED) & (greatest > _OPPOSED)).any(axis=1)
+
+
+def _centres(domain: Domain, points: Array, shares: Array, piece: Array, count: int) -> Array:
+    """The centroids, or the quadrature point nearest to one that falls outside the domain."""
+    centres = np.stack([np.bincount(piece, shares * x, count) for x in points.T], axis=1)
+    several = np.flatnonzero(np.bincount(piece, minlength=count) > 1)
+    outside = any_of(several, ~domain.inside(centres[several]), count)
+    points, piece = points[outside[piece]], piece[outside[piece]]
+    order = np.lexsort((np.linalg.norm(points - centres[piece], axis=1), piece))
+    centres[outside] = points[order[run_starts(piece[order])]]
+    return centres
+
+
+def _adjacent(lower: Array, upper: Array, snap: float) -> tuple[Array, Array]:
+    """The pairs of boxes of which the second lies on an upper face of the first."""
+    sizes = upper - lower
+    if len(lower) and np.ptp(sizes, axis=0).max() <= 4 * snap:
+        steps = (lower - lower.min(axis=0)) / sizes.mean(axis=0)
+        index = np.rint(steps).astype(np.int64)
+        shape = index.max(axis=0) + 2
+        if np.abs(steps - index).max() < 1e-4 and shape.prod(dtype=float) < 1e18:
+            return _adjacent_in_grid(index, shape)
+    tree, pairs = BoxTree(lower, upper), []
+    inset = np.minimum(2 * snap, sizes / 4)
+    for across in np.eye(lower.shape[1], dtype=bool):
+        beyond = upper + inset
+        pairs.append(
+            tree.overlaps(
+                np.where(across, beyond, lower + inset), np.where(across, beyond, upper - inset)
+            )
+        )
+    return np.concatenate([a for a, _ in pairs]), np.concatenate([b for _, b in pairs])
+
+
+def _adjacent_in_grid(index: Array, shape: Array) -> tuple[Array, Array]:
+    strides = np.cumprod(np.append(1, shape[:0:-1]))[::-1]
+    numbers = index @ strides
+    order = np.argsort(numbers)
+    a, b = join((numbers + strides[:, None]).ravel(), numbers[order])
+    return a % len(index), order[b]
+
+
+def _find_gaps(domain: Domain, lower: Array, upper: Array, walls: Rule, cut: Rule) -> _Gaps:
+    """Try planes parallel to some of the walls, each half way to the wall that faces it."""
+    assert walls.normals is not None
+    counts = np.bincount(walls.box, minlength=len(lower))
+    tried = np.minimum(counts, _PLANES)
+    box, rank = expand(tried)
+    wall = np.searchsorted(walls.box, box) + (2 * rank + 1) * counts[box] // (2 * tried[box])
+    start, normal = walls.points[wall], walls.normals[wall]
+    reach = np.linalg.norm((upper - lower)[box], axis=1)[:, None] * normal
+    ray, entry, _, probes = domain.stretches(start, start + reach)
+    width = extremes(
+        ray, np.where(domain.side(probes, domain.tolerance) == INSIDE, entry, np.inf), len(box)
+    )[0]
+    facing = (width > 0) & (width < np.inf)
+    box, normal = box[facing], normal[facing]
+    half_gap = width[facing, None] * reach[facing] / 2
+    origin = start[facing] + half_gap
+
+    plane, a, b = _lines_in_planes(origin, normal, lower[box], upper[box])
+    line, _, _, probes = domain.stretches(a, b)
+    blocked = any_of(plane[line], domain.contains(probes), len(box))
+    if domain.dim > 2:
+        # A strut that slips between the lines has quadrature points of its own in the gap.
+        plane, point = join(box, cut.box)
+        height = np.abs(((cut.points[point] - origin[plane]) * normal[plane]).sum(axis=1))
+        in_gap = height < 0.7 * np.linalg.norm(half_gap, axis=1)[plane]
+        blocked |= any_of(plane, in_gap, len(box))
+    return _Gaps(box[~blocked], origin[~blocked], normal[~blocked])
+
+
+def _lines_in_planes(
+    origin: Array, normal: Array, lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """Segments that search the section of each plane with its box: plane, start, end."""
+    count, dim = origin.shape
+    if dim == 1:
+        return np.arange(count), origin, origin
+    steepest = np.abs(normal).argmax(axis=1)
+    rows, found = np.arange(count), []
+    for shift in range(1, dim):
+        # Each line runs along one more axis, and rises along the steepest to stay in the plane.
+        along = (steepest + shift) % dim
+        direction = np.eye(dim)[along]
+        direction[rows, steepest] = -normal[rows, along] / normal[rows, steepest]
+        spots = np.zeros((_LINES ** (dim - 2), dim))
+        if dim > 2:
+            spots[:, [k for k in range(1, dim) if k != shift]] = lattice((_LINES,) * (dim - 2))
+        fractions = spots[:, (np.arange(dim) - steepest[:, None]) % dim].transpose(1, 0, 2)
+        fractions = 1e-6 + (1 - 2e-6) * fractions / (_LINES - 1)
+        plane = rows.repeat(len(spots))
+        points = lower[plane] + fractions.reshape(-1, dim) * (upper - lower)[plane]
+        height = ((points - origin[plane]) * normal[plane]).sum(axis=1)
+        points[np.arange(len(plane)), steepest[plane]] -= height / normal[plane, steepest[plane]]
+        found.append((plane, points, unit(direction)[plane]))
+    plane, points, direction = (np.concatenate(column) for column in zip(*found, strict=True))
+    with np.errstate(all="ignore"):
+        ends = np.array([(corner[plane] - points) / direction for corner in (lower, upper)])
+    enter, leave = np.fmax.reduce(ends.min(axis=0), 1), np.fmin.reduce(ends.max(axis=0), 1)
+    hit = enter < leave
+    points, direction = points[hit], direction[hit]
+    return plane[hit], points + enter[hit, None] * direction, points + leave[hit, None] * direction
+
+
+def _openings(
+    domain: Domain, lower: Array, upper: Array, a: Array, b: Array, box: Array, centre: Array
+) -> tuple[Array, Array]:
+    """Points at which the domain passes through the faces between boxes `a` and `b`: face, point."""
+    face_lower, face_upper = np.maximum(lower[a], lower[b]), np.minimum(upper[a], upper[b])
+    across = (face_upper - face_lower).argmin(axis=1)
+    normal = np.eye(domain.dim)[across]
+    thick = domain.tolerance * normal
+    face, start, end = _lines_in_planes(face_lower, normal, face_lower - thick, face_upper + thick)
+    if domain.dim > 2:
+        # A thin strut that slips between the lines passes near the centre of its piece.
+        pair, piece = join(np.append(a, b), box)
+        pair %= max(len(a), 1)
+        foot = np.clip(centre[piece], face_lower[pair], face_upper[pair])
+        for shift in range(1, domain.dim):
+            along = np.roll(normal[pair], shift, axis=1) > 0
+            face = np.append(face, pair)
+            start = np.vstack([start, np.where(along, face_lower[pair], foot)])
+            end = np.vstack([end, np.where(along, face_upper[pair], foot)])
+    line, _, _, points = domain.stretches(start, end)
+    face, step = face[line], 2 * thick[face[line]]
+    passes = domain.inside(points + step) & domain.inside(points - step)
+    return face[passes], points[passes]
