@@ -1,0 +1,110 @@
+"""Nodes on the boundary of a plane domain, at equal steps from corner to corner."""
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.geometry.arrangement import CORNER_ANGLE, angle_between, successors
+from meshfree.geometry.curves import Curves
+from meshfree.geometry.ragged import expand
+from meshfree.nodes.crowding import pairs_within, without_conflicts
+from meshfree.nodes.spacing import Spacing, even_spacing
+
+
+class CurveNodes:
+    """Call with a length h for nodes (k, 2) that are about h times the spacing apart.
+
+    The corners come first. With `keep_corners` they are all there, however close together.
+    """
+
+    def __init__(self, domain: Domain, spacing: Spacing, keep_corners: bool) -> None:
+        self.domain, self.spacing = domain, spacing
+        self.protected = len(domain.corners) if keep_corners else 0
+        order, self.starts_loop, self.previous = _walk(successors(domain.curves, domain.tolerance))
+        self.curves = curves = domain.curves[order]
+
+        each = np.arange(len(curves))
+        arriving = curves.velocity(self.previous, curves.stop[self.previous])
+        turn = np.abs(angle_between(arriving, curves.velocity(each, curves.start)))
+        self.is_corner = turn >= CORNER_ANGLE
+        self.is_kink = (turn > 1e-3) | (curves.labels != curves.labels[self.previous]).any(axis=1)
+
+        # A position along the boundary is a curve's index plus a fraction of that curve.
+        self.positions, self.distances = _measure(curves, spacing, domain.diameter)
+        self.at_start = np.interp(np.arange(len(curves) + 1), self.positions, self.distances)
+
+    def __call__(self, h: float) -> Array:
+        is_long = np.diff(self.at_start) > 0.7 * h
+        is_stop = self.is_corner | (self.is_kink & is_long & is_long[self.previous])
+
+        # Each stretch runs from one stop to the next on its loop, past the loop's end if need be.
+        loop = np.cumsum(self.starts_loop) - 1
+        is_stop |= self.starts_loop & (np.bincount(loop, is_stop) == 0)[loop]
+        loop_start = self.at_start[np.append(np.flatnonzero(self.starts_loop), -1)]
+        perimeter = np.diff(loop_start)
+        stops = np.flatnonzero(is_stop)
+        loop, begin = loop[stops], self.at_start[stops]
+        is_last = np.append(loop[1:] != loop[:-1], True)
+        wrapped = begin[np.searchsorted(loop, loop)] + perimeter[loop]
+        length = np.where(is_last, wrapped, np.roll(begin, -1)) - begin
+
+        steps = np.maximum(np.round(length / h), 1).astype(int)
+        stretch, rank = expand(steps)
+        stretch, rank = stretch[rank > 0], rank[rank > 0]
+        distance = begin[stretch] + length[stretch] * rank / steps[stretch]
+        distance -= np.where(distance > loop_start[loop + 1][stretch], perimeter[loop][stretch], 0)
+        position = np.interp(distance, self.distances, self.positions)
+        index = np.minimum(position.astype(int), len(self.curves) - 1)
+        between = self.curves.at(index, self.curves.parameter(index, position - index))
+        kinks = self.curves.ends[0, is_stop & ~self.is_corner]
+        return self._uncrowded(np.vstack([self.domain.corners, kinks, between]), h)
+
+    def _uncrowded(self, nodes: Array, h: float) -> Array:
+        """Drop nodes that meet across a thin part, but not those that meet across a gap."""
+        pairs = pairs_within(nodes, 0.55 * h * self.spacing(nodes))
+        pairs = pairs[pairs[:, 1] >= self.protected]
+        if len(pairs) and self.protected == len(self.domain.corners):
+            a, b = nodes[pairs.T]
+            # Across a hairline gap, two nodes would be one as far as any kernel can tell.
+            is_hairline = np.linalg.norm(a - b, axis=1) < 0.02 * h * self.spacing(a)
+            pairs = pairs[is_hairline | self.domain.contains((a + b) / 2)]
+        return nodes[without_conflicts(len(nodes), pairs)]
+
+
+def _walk(following: Array) -> tuple[Array, Array, Array]:
+    """The curves loop by loop; and in that order, which start a loop, and the one before each."""
+    successor, visited = following.tolist(), [False] * len(following)
+    order: list[int] = []
+    previous, starts_loop = np.arange(len(following)) - 1, np.zeros(len(following), dtype=bool)
+    for current in range(len(following)):
+        first = len(order)
+        while current >= 0 and not visited[current]:
+            visited[current] = True
+            order.append(current)
+            current = successor[current]
+        if len(order) > first:
+            starts_loop[first], previous[first] = True, len(order) - 1
+    return np.array(order), starts_loop, previous
+
+
+def _measure(curves: Curves, spacing: Spacing, diameter: float) -> tuple[Array, Array]:
+    """Ascending positions along the curves, and ∫ ds / spacing up to each."""
+    counts = np.where(curves.is_straight, 1, 8)
+    if spacing is not even_spacing:
+        counts += (999.123 * np.linalg.norm(curves.chords, axis=1) / diameter).astype(int)
+    index, rank = expand(counts)
+    positions = np.append(index + rank / counts[index], len(curves))
+    for _ in range(40):
+        index = positions[:-1].astype(int)
+        a, b = (
+            curves.at(index, curves.parameter(index, ends - index))
+            for ends in (positions[:-1], positions[1:])
+        )
+        at_a, at_b = spacing(a), spacing(b)
+        lengths = np.linalg.norm(b - a, axis=1)
+        measured = positions, np.append(0, np.cumsum(2 * lengths / (at_a + at_b)))
+        steep = (np.abs(np.log(at_a / at_b)) > 0.05) & (lengths > 1e-9 * diameter)
+        if not steep.any() or len(positions) > 1e6:
+            break
+        positions = np.sort(np.append(positions, (positions[:-1] + positions[1:])[steep] / 2))
+    return measured

@@ -1,0 +1,141 @@
+"""Points on the faces and the sharp edges of a solid, found by halving boxes around them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.geometry.arrangement import CORNER_ANGLE
+from meshfree.geometry.curves import unit
+from meshfree.geometry.domain import ON
+from meshfree.geometry.search import halve
+
+Resolution = Callable[[Array], Array]  # the largest side of a box around each point (n, d)
+
+
+def face_samples(domain: Domain, resolution: Resolution) -> tuple[Array, Array]:
+    """Points (k, 3) on the boundary, and the patch (k, 1) of each."""
+    patches = domain.patches
+    each = np.arange(len(patches))[:, None]
+    return _samples(domain, each, patches.lower, patches.upper, resolution)
+
+
+def crease_samples(domain: Domain, resolution: Resolution) -> tuple[Array, Array]:
+    """Points (k, 3) where two patches (k, 2) meet at an angle, apart from `domain.edges`."""
+    patches, slack = domain.patches, domain.tolerance
+    is_curved = ~patches.surfaces.is_plane[patches.surface]
+    # The largest shell may be a fine mesh; its own edges are listed, and need no search.
+    askers = np.flatnonzero(is_curved | (patches.shell != np.bincount(patches.shell).argmax()))
+    i, j = patches.tree.overlaps(patches.lower[askers] - slack, patches.upper[askers] + slack)
+    i = askers[i]
+    meet = (patches.shell[i] != patches.shell[j]) | is_curved[i] | is_curved[j]
+    pairs = np.unique(np.sort(np.column_stack([i, j])[meet & (i != j)], axis=1), axis=0)
+    lower = patches.lower[pairs].max(axis=1)
+    upper = np.maximum(patches.upper[pairs].min(axis=1), lower)
+    return _samples(domain, pairs, lower, upper, resolution)
+
+
+def edge_samples(domain: Domain, resolution: Resolution) -> Array:
+    """Points (k, d) in order along those parts of `domain.edges` that lie on the boundary."""
+    a, b = domain.edges[:, 0], domain.edges[:, 1]
+    for _ in range(40):
+        is_long = np.linalg.norm(b - a, axis=1) > resolution((a + b) / 2)
+        if not is_long.any():
+            break
+        middle = ((a + b) / 2)[is_long]
+        second = np.flatnonzero(is_long) + np.arange(1, len(middle) + 1)
+        a, b = np.repeat(a, 1 + is_long, axis=0), np.repeat(b, 1 + is_long, axis=0)
+        b[second - 1], a[second] = middle, middle
+    points = (a + b) / 2
+    points = points[domain.side(points, domain.tolerance) == ON]
+    # The edge of one part of a union may lie in the open between it and its neighbour.
+    probes = points[:, None] + 100 * domain.tolerance * _directions(domain.dim)
+    inside = domain.inside(probes.reshape(-1, domain.dim)).reshape(probes.shape[:2])
+    return points[~inside.all(axis=1) & domain.contains(points)]
+
+
+def wall_samples(domain: Domain, resolution: Resolution) -> Array:
+    """Points (k, d) on the boundary of an axis-parallel domain of any dimension."""
+    assert domain.walls is not None
+    lower, upper = domain.walls.lower, domain.walls.upper
+    while (axes := upper - lower > resolution((lower + upper) / 2)[:, None]).any():
+        _, lower, upper = halve(lower, upper, axes)
+    points, step = (lower + upper) / 2, 8 * domain.tolerance * (lower == upper)
+    return points[domain.inside(points + step) != domain.inside(points - step)]
+
+
+def project(domain: Domain, on: Array, points: Array) -> tuple[Array, Array]:
+    """Move points (k, 3) onto the surfaces of all their patches `on` (k, 1 or 2).
+
+    Returns them, and whether each has arrived on a face, or on a sharp edge, of the domain.
+    """
+    patches, points = domain.patches, points.copy()
+    normals = np.zeros((*on.shape, 3))
+    todo = np.arange(len(points))
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            heights = []
+            for column, patch in enumerate(on[todo].T):
+                values, gradients = patches.surfaces.evaluate(patches.surface[patch], points[todo])
+                normals[todo, column] = unit(gradients)
+                heights.append(values / np.linalg.norm(gradients, axis=1))
+            step = _least_step(normals[todo], heights)
+            points[todo] -= step
+            todo = todo[np.abs(step).max(axis=1) > domain.rounding]
+            if not len(todo):
+                break
+    arrived = np.isfinite(points).all(axis=1)
+    if on.shape[1] == 2:
+        arrived &= np.abs(np.einsum("ij,ij->i", *normals.swapaxes(0, 1))) < np.cos(CORNER_ANGLE)
+    for patch in on.T:
+        arrived[arrived] = patches.hold(patch[arrived], points[arrived], domain.tolerance)
+
+    # One of the two sides of a face is inside, and one or three of the four around an edge.
+    signs = np.array([[1], [-1]] if on.shape[1] == 1 else [[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    probes = points[arrived, None] + 30 * domain.tolerance * (signs @ normals[arrived])
+    inside = domain.inside(probes.reshape(-1, 3)).reshape(-1, len(signs))
+    arrived[arrived] = inside.sum(axis=1) % 2 == 1
+    return points, arrived
+
+
+def _least_step(normals: Array, heights: list[Array]) -> Array:
+    """The shortest vectors (k, 3) that rise by the `heights` along one or two unit normals."""
+    if len(heights) == 1:
+        return heights[0][:, None] * normals[:, 0]
+    cosine = np.einsum("ij,ij->i", normals[:, 0], normals[:, 1])
+    weights = (np.array(heights) - cosine * np.array(heights[::-1])) / (1 - cosine**2)
+    return np.einsum("ci,icj->ij", weights, normals)
+
+
+def _samples(
+    domain: Domain, on: Array, lower: Array, upper: Array, resolution: Resolution
+) -> tuple[Array, Array]:
+    """Project the centres of small boxes that may meet all their patches `on` (k, 1 or 2)."""
+    patches = domain.patches
+    while len(on):
+        centres, radii = (lower + upper) / 2, np.linalg.norm(upper - lower, axis=1) / 2
+        limit = resolution(centres)
+        possible = np.ones(len(on), dtype=bool)
+        for patch in on.T:
+            possible &= patches.may_meet(patch, lower, upper, domain.tolerance)
+            # For a level set the first-order distance has to do, and does only in small boxes.
+            surface = patches.surface[patch]
+            is_level = patches.surfaces.level[surface] >= 0
+            limit = np.where(is_level, np.minimum(limit, domain.diameter / 21.3), limit)
+            rows = np.flatnonzero(is_level & (radii < domain.diameter / 21.3))
+            distance = patches.surfaces.distance(surface[rows], centres[rows])
+            possible[rows] &= ~(np.abs(distance) > 1.5 * radii[rows])
+        on, lower, upper = on[possible], lower[possible], upper[possible]
+        axes = upper - lower > limit[possible, None]
+        if not axes.any():
+            break
+        parent, lower, upper = halve(lower, upper, axes)
+        on = on[parent]
+    # Off the centre, since that of a ball or a cylinder has no nearest point on it.
+    points, arrived = project(domain, on, lower + [0.5013, 0.4971, 0.5037] * (upper - lower))
+    return points[arrived], on[arrived]
+
+
+def _directions(dim: int) -> Array:
+    return unit(np.random.default_rng(0).normal(size=(24, dim)))
