@@ -16,6 +16,10 @@ class FormError(InputError):
     """An expression or a weak form that is not well formed."""
 
 
+class DataError(InputError):
+    """Data that is NaN or infinite at a point where it is needed."""
+
+
 class FileError(MeshfreeError, OSError):
     """A file that cannot be read or written."""
 

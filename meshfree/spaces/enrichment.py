@@ -1,0 +1,167 @@
+"""Sympy expressions as extra basis functions."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, Derivative, format_point
+from meshfree.errors import InputError
+from meshfree.geometry import Domain
+from meshfree.quadrature import boundary_rule
+from meshfree.spaces.basis import Basis, Table
+from meshfree.spaces.groups import Groups
+from meshfree.spaces.singularities import singular_points
+from meshfree.symbolic import coordinates, point_function, with_coordinates
+
+
+@lru_cache(maxsize=256)
+def _differentiate(expr: sympy.Expr, derivative: Derivative) -> sympy.Expr:
+    return expr.diff(*zip(coordinates(len(derivative)), derivative, strict=True))
+
+
+class Enrichment:
+    """Real scalar expressions in the coordinates."""
+
+    def __init__(self, expressions: Any, domain: Domain) -> None:
+        listed = expressions if isinstance(expressions, list | tuple) else [expressions]
+        if not all(isinstance(expr, sympy.Expr | int | float) for expr in listed):
+            raise InputError("`enrich` takes a list of scalar sympy expressions in x, y and z.")
+        self.expressions = [with_coordinates(sympy.sympify(expr)) for expr in listed]
+        if any(expr.has(sympy.I) for expr in self.expressions):
+            raise InputError("Basis functions are real; enrich with re(f) and im(f) instead of f.")
+        self.singular_points = singular_points(sympy.Tuple(*self.expressions), domain)
+        self._domain = domain
+
+    def __len__(self) -> int:
+        return len(self.expressions)
+
+    def tabulate(self, points: Array, derivatives: Sequence[Derivative]) -> Array:
+        """The table (derivatives, n, len(self)) at `points` (n, d)."""
+        if not self.expressions:
+            return np.empty((len(derivatives), len(points), 0))
+        wanted = [_differentiate(f, alpha) for alpha in derivatives for f in self.expressions]
+        values = point_function(wanted, points.shape[1])(self._off_the_edge(points))
+        if not np.isfinite(values).all():
+            which, where = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"The enrichment {wanted[which]} is not finite at {format_point(points[where])}; "
+                "it must be defined on the whole domain."
+            )
+        return values.reshape(len(derivatives), len(self), -1).transpose(0, 2, 1)
+
+    def _off_the_edge(self, points: Array) -> Array:
+        """Move points that sit on a singularity, where a formula such as r log r is 0·∞."""
+        for singular in self.singular_points:
+            on_it = (points == singular).all(axis=1)
+            if on_it.any():
+                step = np.maximum(np.spacing(np.abs(singular)), 1e-30 * self._domain.diameter)
+                points = np.where(on_it[:, None], singular + step, points)
+        return points
+
+    def require_continuity(self, boxes: tuple[Array, Array]) -> None:
+        """Refuse an angle whose branch cut runs through the domain or takes the wrong side of it.
+
+        The result would not be in H¹, and Galerkin's method would return a wrong answer.
+        """
+        if not any(expr.has(sympy.atan2, sympy.Piecewise, sympy.atan) for expr in self.expressions):
+            return
+        edge = boundary_rule(self._domain, *boxes, 2)
+        assert edge.normals is not None
+        zero = [(0,) * self._domain.dim]
+        step = 1e-7 * self._domain.diameter
+        on_edge = self.tabulate(edge.points, zero)[0]
+        inside = self.tabulate(edge.points - step * edge.normals, zero)[0]
+        jumps = np.abs(on_edge - inside) > 1e-2 * np.abs(inside).max(axis=0)
+        places = [(edge.points[i], k) for i, k in np.argwhere(jumps)[:1]] or self._jumps()
+        for point, k in places:
+            raise InputError(
+                f"The enrichment {self.expressions[k]} jumps at {format_point(point)}. Turn the "
+                "branch cut of its angle so that it lies outside the domain and off its boundary."
+            )
+
+    def _jumps(self) -> list[tuple[Array, int]]:
+        """Bisect segments between scattered points, keeping the half that changes more."""
+        domain, zero = self._domain, [(0,) * self._domain.dim]
+        points = np.random.default_rng(0).uniform(*domain.bounds, (600, domain.dim))
+        points = points[domain.contains(points)]
+        visible = domain.sees(points[:-1], points[1:])
+        for k in range(len(self) if visible.any() else 0):
+            a, b = points[:-1][visible], points[1:][visible]
+            size = np.abs(self.tabulate(points, zero)[0, :, k]).max()
+            for _ in range(30):
+                middle = (a + b) / 2
+                fa, fm, fb = (self.tabulate(p, zero)[0, :, k] for p in (a, middle, b))
+                left = (np.abs(fm - fa) > np.abs(fb - fm))[:, None]
+                a, b = np.where(left, a, middle), np.where(left, middle, b)
+            if np.abs(fb - fa).max() > 1e-3 * size:
+                return [(a[np.abs(fb - fa).argmax()], k)]
+        return []
+
+
+class EnrichedBasis(Basis):
+    """A sparse basis with nodes, followed by a few functions that are active everywhere.
+
+    Each is stored less its interpolant, which leaves the span unchanged and keeps the new
+    function far from the span of the others.
+    """
+
+    def __init__(self, basis: Basis, enrichment: Enrichment) -> None:
+        super().__init__(basis.domain)
+        assert basis.nodes is not None and basis.extension is None
+        enrichment.require_continuity(basis.boxes)
+        self._basis, self._enrichment = basis, enrichment
+        zero = (0,) * basis.domain.dim
+        interpolants = basis.from_nodal_values(enrichment.tabulate(basis.nodes, [zero])[0])
+
+        # Orthonormalise the remainders on sample points, dropping those the basis already holds.
+        samples = np.vstack([boundary_rule(basis.domain, *basis.boxes, 2).points, *_centres(basis)])
+        exact = enrichment.tabulate(samples, [zero])[0]
+        norms = np.linalg.norm(exact, axis=0) + np.finfo(float).tiny
+        remainders = (exact - basis.evaluate(interpolants, samples, [zero])[zero]) / norms
+        _, sizes, directions = np.linalg.svd(remainders, full_matrices=False)
+        self._mixing = (directions[sizes > 1e-10] / norms).T / sizes[sizes > 1e-10]
+        self._interpolants = interpolants @ self._mixing
+
+        self.size = basis.size + self._mixing.shape[1]
+        self.width = basis.width + self._mixing.shape[1]
+        self.is_sparse, self.boxes, self.nodes = basis.is_sparse, basis.boxes, basis.nodes
+        self.gauss_points, self.approximation_order = basis.gauss_points, basis.approximation_order
+        self.singular_points = enrichment.singular_points
+
+    def __repr__(self) -> str:
+        return f"{self._basis!r} and {self.size - self._basis.size} more functions"
+
+    def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
+        table = self._basis.tabulate(groups, derivatives)
+        count, points, dim = groups.points.shape
+        extras = self._enrichment.tabulate(groups.points.reshape(-1, dim), derivatives)
+        local = self._interpolants[table.active]
+        values = {}
+        for alpha, extra in zip(derivatives, extras @ self._mixing, strict=True):
+            remainder = extra.reshape(count, points, -1) - table.values[alpha] @ local
+            values[alpha] = np.concatenate([table.values[alpha], remainder], axis=2)
+        added = np.tile(np.arange(self._basis.size, self.size), (count, 1))
+        return Table(np.hstack([table.active, added]), values)
+
+    def spacing(self, points: Array) -> Array:
+        return self._basis.spacing(points)
+
+    def require_derivatives(self, count: int, *, conforming: bool) -> None:
+        self._basis.require_derivatives(count, conforming=conforming)
+
+    def locate(self, points: Array) -> Array:
+        return self._basis.locate(points)
+
+    def from_nodal_values(self, values: Array) -> Array:
+        own = self._basis.from_nodal_values(values)
+        return np.vstack([own, np.zeros((self.size - len(own), own.shape[1]))])
+
+
+def _centres(basis: Basis) -> list[Array]:
+    """One point off the middle of each box, where that is inside the domain."""
+    lower, upper = basis.boxes
+    points = lower + 0.38 * (upper - lower)
+    return [points[basis.domain.contains(points)]]

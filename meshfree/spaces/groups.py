@@ -1,0 +1,41 @@
+"""Points in groups that share their active basis functions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshfree.arrays import Array
+
+
+@dataclass(frozen=True)
+class Groups:
+    """b groups of q points. All points of a group lie in one cell of the basis."""
+
+    points: Array  # (b, q, d)
+    cells: Array  # (b,)
+    #: (b, d, n) if each group is the tensor product of n coordinates an axis, the last fastest.
+    axes: Array | None = None
+
+
+def batch_by_label(labels: Array, most_points: int) -> Iterator[tuple[Array, Array]]:
+    """Arrange points in rectangular batches whose rows each hold points of one label.
+
+    Yields indices (b, q) into `labels`, with b·q at most `most_points`, and a mask (b, q) that
+    is False where a short row was padded by repeating its last point.
+    """
+    order = np.argsort(labels, kind="stable")
+    run_starts = np.flatnonzero(np.diff(labels[order], prepend=np.nan))
+    run_lengths = np.diff(run_starts, append=len(labels))
+    place_in_run = np.arange(len(labels)) - np.repeat(run_starts, run_lengths)
+    starts = np.flatnonzero(place_in_run % most_points == 0)
+    lengths = np.diff(starts, append=len(labels))
+
+    # Rows of like length go together, so that padding wastes at most a third.
+    classes = np.floor(np.log(lengths) / np.log(1.5))
+    for rows in (np.flatnonzero(classes == value) for value in np.unique(classes)):
+        count = max(1, most_points // lengths[rows].max())
+        for batch in (rows[i : i + count] for i in range(0, len(rows), count)):
+            length = lengths[batch, None]
+            column = np.arange(length.max())
+            yield order[starts[batch, None] + np.minimum(column, length - 1)], column < length

@@ -1,0 +1,150 @@
+"""Zhang's space (5.6): all translates of one kernel, and polynomials."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from meshfree.arrays import Array, as_count, as_points
+from meshfree.errors import InputError, SizeError, warn
+from meshfree.geometry import Domain
+from meshfree.kernels import Kernel, Polyharmonic, fit_kernel
+from meshfree.nodes import generate_nodes, merge_close_nodes
+from meshfree.quadrature import boundary_rule, measure
+from meshfree.spaces.basis import Basis
+from meshfree.spaces.compact import CompactBasis
+from meshfree.spaces.dense import DenseBasis
+from meshfree.spaces.enrichment import EnrichedBasis, Enrichment
+from meshfree.spaces.polynomials import determines_polynomials, exponents, require_unisolvent
+from meshfree.spaces.space import UniformSpace, as_domain
+from meshfree.symbolic import coordinates
+
+MOST_DENSE_NODES = 8000
+MOST_SPARSE_ENTRIES = 2e8
+
+
+class RBFSpace(UniformSpace):
+    """The span of φ(|x - node|) over all N nodes and of the Q polynomials of a total degree.
+
+    `nodes` is a count or an array (N, d). The default kernel is r⁵, which has no parameter to
+    tune, and the default `degree` is the least that the kernel needs. `shape=(d,)` makes a vector
+    space, and `enrich` adds sympy expressions. There are no side conditions, so `dim` is N + Q
+    for each component. Matrices are dense, and N is at most 8,000, unless the kernel is a
+    `Wendland` whose support is small.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        nodes: int | Array,
+        kernel: Kernel | None = None,
+        degree: int | None = None,
+        *,
+        shape: tuple[int, ...] = (),
+        enrich: Sequence[Any] = (),
+    ) -> None:
+        domain = as_domain(domain)
+        enrichment = Enrichment(enrich, domain)
+        is_sparse = _choose_sparse(domain, count_nodes(nodes, domain), kernel)
+        self.nodes = place_nodes(nodes, domain)
+        if degree is not None:
+            degree = as_count(degree, "degree", -1)
+        if kernel is None:
+            is_quintic = (degree is None or degree >= 2) and determines_polynomials(self.nodes, 2)
+            kernel = Polyharmonic(5 if is_quintic else 3)
+        self.kernel = fit_kernel(kernel, self.nodes, domain.diameter)
+        self.degree = self.kernel.order - 1 if degree is None else degree
+        if self.degree < self.kernel.order - 1:
+            raise InputError(
+                f"{kernel!r} needs the polynomials of degree {self.kernel.order - 1}; "
+                "raise `degree`, or leave it out."
+            )
+        require_unisolvent(self.nodes, self.degree)
+
+        basis: Basis
+        if is_sparse:
+            basis = CompactBasis(domain, self.nodes, self.kernel)
+            if extras := [*_monomials(domain, self.degree), *enrichment.expressions]:
+                basis = EnrichedBasis(basis, Enrichment(extras, domain))
+        else:
+            basis = DenseBasis(domain, self.nodes, self.kernel, self.degree, enrichment)
+        _warn_of_gaps(basis)
+        super().__init__(basis, shape)
+
+
+def count_nodes(nodes: Any, domain: Domain) -> int:
+    """How many nodes were asked for, before any is made."""
+    if np.ndim(nodes) == 0:
+        return as_count(nodes, "The number of nodes", 1)
+    return as_count(len(as_points(nodes, domain.dim, "nodes")), "The number of nodes", 1)
+
+
+def place_nodes(nodes: Any, domain: Domain) -> Array:
+    """A read-only array (N, d) of distinct nodes, from a count or from the user's array."""
+    if isinstance(nodes, Integral):
+        placed = generate_nodes(domain, int(nodes))
+    else:
+        placed = merge_close_nodes(as_points(nodes, domain.dim, "nodes"))
+        if domain.contains(placed).mean() < 0.25:
+            warn(
+                "Most nodes lie outside the domain, where they add little to the space. "
+                "Check their units, or make them with generate_nodes(domain, n)."
+            )
+    placed.flags.writeable = False
+    return placed
+
+
+def _choose_sparse(domain: Domain, count: int, kernel: Kernel | None) -> bool:
+    """Whether the support is small enough for sparse matrices. Refuses what fits neither way."""
+    dim, share = domain.dim, 1.0
+    if isinstance(kernel, Kernel) and kernel.epsilon is not None and math.isfinite(kernel.reach):
+        ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
+        share = ball * (kernel.reach / kernel.epsilon) ** dim / measure(domain)
+        # The raw basis loses these digits as the support spans more spacings.
+        condition = (share * count / ball) ** (
+            2 * (kernel.kink + dim - 1) / dim
+        ) / 1e3**kernel.kink**0.5
+        if share < 0.2 and (condition < 1e12 or count > MOST_DENSE_NODES):
+            if share * 2**dim * count**2 <= MOST_SPARSE_ENTRIES:
+                return True
+    if count > MOST_DENSE_NODES:
+        raise SizeError(
+            f"An RBFSpace on {count:,} nodes would need a matrix of "
+            f"{8e-9 * min(1, share * 2**dim) * count**2:.3g} GB; the limit is "
+            f"{MOST_DENSE_NODES:,} nodes. Use LocalRBFSpace, which is sparse."
+        )
+    return False
+
+
+def _monomials(domain: Domain, degree: int) -> list[Any]:
+    centre = np.mean(domain.bounds, axis=0)
+    shifted = [
+        (x - c) / domain.diameter for x, c in zip(coordinates(domain.dim), centre, strict=True)
+    ]
+    return [math.prod(map(pow, shifted, row)) for row in exponents(domain.dim, degree).tolist()]
+
+
+def _warn_of_gaps(basis: Basis) -> None:
+    """Translates cannot tell the two sides of a gap apart when it is narrower than the spacing."""
+    domain = basis.domain
+    if domain.is_convex:
+        return
+    edge = boundary_rule(domain, *basis.boxes, 2)
+    assert edge.normals is not None
+    spacing = basis.spacing(edge.points)
+    faces_a_wall = np.any(
+        [
+            domain.contains(edge.points + step * spacing[:, None] * edge.normals)
+            for step in (0.1, 0.4, 1.0)
+        ],
+        axis=0,
+    )
+    # The tip of a notch faces a wall too, but only over a few spacings.
+    if (edge.weights / spacing ** (domain.dim - 1))[faces_a_wall].sum() > 4 ** (domain.dim - 1):
+        warn(
+            "The domain has a gap or slot narrower than the node spacing, and the functions of an "
+            "RBFSpace reach across it, which can spoil the solution. Use LocalRBFSpace or "
+            "SplineSpace, which keep the two sides apart."
+        )

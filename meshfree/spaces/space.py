@@ -1,0 +1,103 @@
+"""A space is a list of scalar bases, one for each component, and a shape to arrange them in."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from meshfree.arrays import as_count
+from meshfree.errors import InputError
+from meshfree.geometry import Domain
+from meshfree.spaces.basis import Basis
+
+
+class Space:
+    """The base of all spaces. Coefficients are stored one component after another."""
+
+    def __init__(
+        self, bases: Sequence[Basis], shape: tuple[int, ...], parts: Sequence["Space"] = ()
+    ) -> None:
+        self.bases = tuple(bases)
+        self.shape = shape
+        self.parts = tuple(parts)
+        self.domain = self.bases[0].domain
+        self.offsets = [0, *np.cumsum([basis.size for basis in self.bases]).tolist()]
+        self.dim = self.offsets[-1]
+        # For the result of `sub`: the space that it is part of, and its first component there.
+        self.whole, self.first = self, 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Space) and (self.bases, self.shape) == (other.bases, other.shape)
+
+    def __hash__(self) -> int:
+        return hash((self.bases, self.shape))
+
+    def __repr__(self) -> str:
+        shape = f", shape {self.shape}" if self.shape else ""
+        return f"<{type(self).__name__}: {self.bases[0]!r}{shape}, {self.dim} unknowns>"
+
+    @property
+    def is_sparse(self) -> bool:
+        return any(basis.is_sparse for basis in self.bases)
+
+    def unknowns(self, component: int, count: int = 1) -> slice:
+        """Where the coefficients of `count` components lie in a coefficient vector."""
+        return slice(self.offsets[component], self.offsets[component + count])
+
+    def sub(self, i: int) -> "Space":
+        """Component i of a vector space, or part i of a mixed space."""
+        if not self.shape:
+            raise InputError("A scalar space has no parts; use the space itself, without .sub.")
+        count = len(self.parts) or self.shape[0]
+        if as_count(i, "The index of a part") >= count:
+            raise InputError(f"The space has no part {i}; its parts are 0 to {count - 1}.")
+        if self.parts:
+            start = sum(len(part.bases) for part in self.parts[:i])
+            part = Space(self.parts[i].bases, self.parts[i].shape, self.parts[i].parts)
+        else:
+            stride = len(self.bases) // count
+            start = i * stride
+            part = Space(self.bases[start : start + stride], self.shape[1:])
+        part.whole, part.first = self.whole, self.first + start
+        return part
+
+
+class UniformSpace(Space):
+    """A space with the same basis in every component."""
+
+    def __init__(self, basis: Basis, shape: Any) -> None:
+        lengths = shape if isinstance(shape, tuple | list) else (shape,)
+        shape = tuple(as_count(length, "Each entry of `shape`", 1) for length in lengths)
+        super().__init__([basis] * math.prod(shape), shape)
+
+
+class MixedSpace(Space):
+    """The product of spaces on one domain, such as velocity and pressure.
+
+    Its functions have shape (m,), with m the number of components of all parts together;
+    `split`, `TrialFunctions` and `TestFunctions` give the parts in their own shapes.
+    """
+
+    def __init__(self, *spaces: Space) -> None:
+        if not spaces or not all(isinstance(space, Space) for space in spaces):
+            raise InputError("MixedSpace takes its parts one by one: MixedSpace(V, Q).")
+        if any(space.domain != spaces[0].domain for space in spaces):
+            raise InputError("The parts of a MixedSpace must be built on the same domain.")
+        bases = [basis for space in spaces for basis in space.bases]
+        super().__init__(bases, (len(bases),), spaces)
+
+    def __repr__(self) -> str:
+        return f"MixedSpace({', '.join(map(repr, self.parts))})"
+
+
+def as_domain(domain: Any) -> Domain:
+    if not isinstance(domain, Domain):
+        raise InputError(f"{domain!r} is not a domain; pass one such as Rectangle((0, 0), (1, 1)).")
+    return domain
+
+
+def as_space(space: Any) -> Space:
+    if not isinstance(space, Space):
+        raise InputError(f"{space!r} is not a space; pass one such as RBFSpace(domain, 200).")
+    return space
