@@ -1,0 +1,70 @@
+"""The form language, and its compiler from sympy to NumPy integrands."""
+
+from meshfree.forms.algebra import (
+    Identity,
+    as_matrix,
+    as_vector,
+    cross,
+    det,
+    dot,
+    inner,
+    inv,
+    outer,
+    sym,
+    tr,
+)
+from meshfree.forms.arguments import (
+    FacetNormal,
+    SpatialCoordinate,
+    TestFunction,
+    TestFunctions,
+    TrialFunction,
+    TrialFunctions,
+)
+from meshfree.forms.calculus import Dt, Dx, curl, div, grad, nabla_grad
+from meshfree.forms.data import Constant, Expression
+from meshfree.forms.form import Equation, Form, Measure, ds, dx
+from meshfree.forms.function import Function, evaluate, interpolate, split
+from meshfree.forms.transformations import action, adjoint, derivative, lhs, rhs
+
+__all__ = [
+    "Constant",
+    "Dt",
+    "Dx",
+    "Equation",
+    "Expression",
+    "FacetNormal",
+    "Form",
+    "Function",
+    "Identity",
+    "Measure",
+    "SpatialCoordinate",
+    "TestFunction",
+    "TestFunctions",
+    "TrialFunction",
+    "TrialFunctions",
+    "action",
+    "adjoint",
+    "as_matrix",
+    "as_vector",
+    "cross",
+    "curl",
+    "derivative",
+    "det",
+    "div",
+    "dot",
+    "ds",
+    "dx",
+    "evaluate",
+    "grad",
+    "inner",
+    "interpolate",
+    "inv",
+    "lhs",
+    "nabla_grad",
+    "outer",
+    "rhs",
+    "split",
+    "sym",
+    "tr",
+]

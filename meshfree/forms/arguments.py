@@ -1,0 +1,98 @@
+"""Test and trial functions, and the geometric quantities of a domain."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.errors import FormError
+from meshfree.forms.fields import ArgumentField, Axes, Field, RealField, Terminal, TestField
+from meshfree.forms.tensor import tensor_of, wrap
+from meshfree.geometry import Domain
+from meshfree.spaces import Space, as_domain, as_space
+from meshfree.symbolic import coordinates
+
+
+class Argument(Terminal):
+    """A place in a form that the basis functions of a space take in turn."""
+
+    def __init__(self, name: str, space: Space) -> None:
+        super().__init__(name, as_space(space).shape)
+        self.space, self.dim = space, space.domain.dim
+
+
+class Test(Argument):
+    def __init__(self, space: Space) -> None:
+        super().__init__("v", space)
+
+    def _field_class(self) -> type[Field]:
+        return TestField
+
+
+class Trial(Argument):
+    def __init__(self, space: Space) -> None:
+        super().__init__("u", space)
+
+    def _field_class(self) -> type[Field]:
+        return ArgumentField
+
+
+def TestFunction(space: Space) -> Any:
+    """The test function of a space, with its shape. It numbers the rows of a matrix."""
+    return wrap(Test(space).components())
+
+
+def TrialFunction(space: Space) -> Any:
+    """The trial function of a space, with its shape. It numbers the columns of a matrix."""
+    return wrap(Trial(space).components())
+
+
+def TestFunctions(space: Space) -> tuple[Any, ...]:
+    """The test function of a mixed space, as one expression for each part, in that part's shape."""
+    return split_components(Test(space).components(), space)
+
+
+def TrialFunctions(space: Space) -> tuple[Any, ...]:
+    """The trial function of a mixed space, as one expression for each part, in its shape."""
+    return split_components(Trial(space).components(), space)
+
+
+def split_components(components: Array, space: Space) -> tuple[Any, ...]:
+    if not space.parts:
+        return tuple(map(wrap, components)) if space.shape else (wrap(components),)
+    ends = np.cumsum([math.prod(part.shape) for part in space.parts])
+    pieces = np.split(components, ends[:-1])
+    return tuple(wrap(p.reshape(part.shape)) for p, part in zip(pieces, space.parts, strict=True))
+
+
+def SpatialCoordinate(domain: Domain) -> Any:
+    """The position (x, y, ...), a vector of shape (d,), also in one dimension."""
+    return tensor_of(coordinates(as_domain(domain).dim))
+
+
+class Normal(Terminal):
+    is_real = True
+
+    def __init__(self, domain: Domain) -> None:
+        super().__init__("n", (domain.dim,))
+        self.domain, self.dim = domain, domain.dim
+
+    def _field_class(self) -> type[Field]:
+        return RealField
+
+    def field(self, component: int, axes: Axes = ()) -> Field:
+        if axes:
+            raise FormError(
+                "The normal exists only on the boundary and cannot be differentiated. "
+                "Take the derivative first: dot(grad(u), n)."
+            )
+        return super().field(component)
+
+    def sample(self, points: Array, wanted: Any) -> dict[Field, Any]:
+        raise FormError("FacetNormal has values only on the boundary; integrate it with ds.")
+
+
+def FacetNormal(domain: Domain) -> Any:
+    """The outward unit normal, of shape (d,), for integrals over the boundary."""
+    return wrap(Normal(as_domain(domain)).components())

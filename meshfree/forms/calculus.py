@@ -1,0 +1,140 @@
+"""Derivatives in space, in time, and in the direction of another function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, as_count
+from meshfree.errors import FormError
+from meshfree.forms.fields import Axes, Field, Terminal, fields_in, replace_fields
+from meshfree.forms.tensor import Tensor, fit, tensor_of, wrap
+from meshfree.symbolic import axis_of, coordinates, with_coordinates
+
+_STEP = sympy.Dummy("step", real=True)
+
+
+def with_our_coordinates(expr: sympy.Basic) -> Any:
+    """Make the user's own symbols x, y, z the coordinates, leaving the fields as they are."""
+    symbols = {s: with_coordinates(s) for s in expr.free_symbols if axis_of(s) is not None}
+    return expr.xreplace({**symbols, **{field: field for field in expr.atoms(Field)}})
+
+
+def along_axes(expr: sympy.Expr, axes: Axes) -> sympy.Expr:
+    """The derivative of a scalar along each of these axes in turn."""
+    for axis in axes:
+        if isinstance(expr, Field) and axis < (expr.terminal.dim or 0):
+            expr = expr.along(axis)
+        else:
+            expr = with_our_coordinates(expr).diff(coordinates(axis + 1)[axis])
+    return expr
+
+
+def directional(expr: sympy.Expr, direction: Callable[[Field], Any]) -> sympy.Expr:
+    """Gateaux's derivative d/ds expr(field + s·direction(field)) at s = 0.
+
+    `direction` returns None for the fields that stay fixed.
+    """
+
+    def moved(field: Field) -> Any:
+        step = direction(field)
+        return None if step is None else field + sympy.Mul(_STEP, step)
+
+    return replace_fields(expr, moved).diff(_STEP).xreplace({_STEP: sympy.S.Zero})
+
+
+def _partial(array: Array, axis: int) -> Array:
+    return np.asarray(np.frompyfunc(lambda entry: along_axes(entry, (axis,)), 1, 1)(array), object)
+
+
+def _dimension(tensor: Tensor) -> tuple[int, bool]:
+    """The dimension of space, and whether it is only the least that the expression allows."""
+    entries = sympy.Tuple(*tensor.components().flat)
+    if known := [field.terminal.dim for field in fields_in(entries) if field.terminal.dim]:
+        return known[0], False
+    axes = [axis_of(symbol) for symbol in entries.free_symbols]
+    return max([1, *(axis + 1 for axis in axes if axis is not None)]), True
+
+
+def Dx(f: Any, *axes: int) -> Any:
+    """∂f/∂x_i, with the shape of f. `Dx(f, i, j)` differentiates twice."""
+    tensor = tensor_of(f)
+    array, (dim, is_open) = tensor.components(), _dimension(tensor)
+    if not axes:
+        raise FormError("Dx needs an axis: Dx(u, 0) is ∂u/∂x.")
+    for axis in axes:
+        if as_count(axis, "The axis of Dx") >= dim and not is_open:
+            raise FormError(f"There is no axis {axis} in {dim}D; the axes are 0 to {dim - 1}.")
+        array = _partial(array, axis)
+    return wrap(array, tensor.is_open)
+
+
+def grad(f: Any) -> Any:
+    """The gradient, of shape f.shape + (d,): grad(v)[i, j] is ∂v_i/∂x_j."""
+    tensor = tensor_of(f)
+    dim, is_open = _dimension(tensor)
+    partials = [_partial(tensor.components(), axis) for axis in range(dim)]
+    return wrap(np.stack(partials, axis=-1), is_open or tensor.is_open)
+
+
+def nabla_grad(f: Any) -> Any:
+    """The gradient with its index first, of shape (d,) + f.shape: [i, j] is ∂v_j/∂x_i."""
+    gradient = grad(f)
+    return wrap(np.moveaxis(gradient.components(), -1, 0), gradient.is_open)
+
+
+def div(f: Any) -> Any:
+    """The divergence, which contracts the last index: shape (..., d) gives (...)."""
+    tensor = tensor_of(f)
+    dim, is_open = _dimension(tensor)
+    if not tensor.shape:
+        raise FormError("div needs a vector or a matrix; for a Laplacian write div(grad(u)).")
+    length = tensor.shape[-1] if is_open else dim
+    array = fit(tensor, (*tensor.shape[:-1], length), "The argument of div")
+    return wrap(sum(_partial(array[..., axis], axis) for axis in range(length)), tensor.is_open)
+
+
+def curl(f: Any) -> Any:
+    """The curl: shape (3,) gives (3,); in the plane, (2,) gives a scalar and a scalar (2,)."""
+    tensor = tensor_of(f)
+    if not tensor.shape:
+        return tensor_of([Dx(f, 1), -Dx(f, 0)])
+    dim, is_open = _dimension(tensor)
+    length = 3 if dim == 3 or tensor.shape == (3,) else 2
+    v = fit(tensor, (length,), "The argument of curl")
+
+    def rotation(i: int, j: int) -> sympy.Expr:
+        return along_axes(v[j], (i,)) - along_axes(v[i], (j,))
+
+    if length == 2:
+        return rotation(0, 1)
+    return tensor_of([rotation(1, 2), rotation(2, 0), rotation(0, 1)])
+
+
+class Rate(Terminal):
+    """The time derivative of another terminal, until `evolve` puts a difference in its place."""
+
+    def __init__(self, of: Terminal) -> None:
+        super().__init__(f"Dt({of.name})", of.shape)
+        self.of, self.dim, self.is_real = of, of.dim, of.is_real
+
+    def sample(self, points: Array, wanted: Any) -> dict[Field, Any]:
+        raise FormError(f"{self.name} has a meaning only in evolve(F, uh, t, times); use that.")
+
+
+def Dt(f: Any) -> Any:
+    """The time derivative, with the shape of f, for the form that `evolve` steps."""
+    tensor = tensor_of(f)
+    terminals = {field.terminal for field in fields_in(sympy.Tuple(*tensor.components().flat))}
+    if any(isinstance(terminal, Rate) for terminal in terminals):
+        raise FormError(
+            "Dt(Dt(u)) is not supported. Write a first-order system on a MixedSpace, "
+            "with Dt(u) = w and Dt(w) in place of the second derivative."
+        )
+    rates = {terminal: Rate(terminal) for terminal in terminals}
+
+    def rate_of(entry: sympy.Expr) -> sympy.Expr:
+        return directional(entry, lambda old: rates[old.terminal].field(old.component, old.axes))
+
+    return wrap(np.frompyfunc(rate_of, 1, 1)(tensor.components()), tensor.is_open)

@@ -1,0 +1,208 @@
+"""The second seam: a form compiles to coefficients.
+
+A bilinear integrand is Σ c_αβ(x) ∂^α v ∂^β u. With ∂^α v and ∂^β u as plain symbols, each
+coefficient c_αβ is a second derivative of the integrand, and all of them together become one
+NumPy function of the points and the data.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, Derivative
+from meshfree.errors import FormError
+from meshfree.forms.arguments import Argument, Test
+from meshfree.forms.arity import require_one_arity
+from meshfree.forms.fields import ZERO, Field, Terminal, fields_in
+from meshfree.forms.form import Form, Measure
+from meshfree.symbolic import axis_of, coordinates, to_numpy
+
+#: A component of the test or trial function, and a derivative of it.
+Slot = tuple[int, Derivative]
+
+
+@dataclass(frozen=True)
+class Program:
+    """Scalar expressions as one vectorised function of the points and of the data there."""
+
+    expressions: tuple[sympy.Expr, ...]
+    #: The symbols that stand for `inputs` in the expressions.
+    symbols: tuple[sympy.Symbol, ...]
+    inputs: tuple[Field, ...]
+    function: Callable[..., list[Any]]
+
+    def fields_by_terminal(self) -> dict[Terminal, list[Field]]:
+        grouped = defaultdict(list)
+        for field in self.inputs:
+            grouped[field.terminal].append(field)
+        return grouped
+
+    def __call__(self, points: Array, values: dict[Field, Any]) -> list[Any]:
+        """Each expression at `points` (n, d): an array (n,), or a number if it is constant."""
+        with np.errstate(all="ignore"):  # a Piecewise computes its unused branches too
+            return self.function(*points.T, *(values[field] for field in self.inputs))
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """The coefficient of each term: program.expressions[k] multiplies the slots terms[k].
+
+    A term has no slot in a functional, a test slot in a linear form, and a test and a trial slot
+    in a bilinear form.
+    """
+
+    terms: tuple[tuple[Slot, ...], ...]
+    program: Program
+
+    @property
+    def is_symmetric(self) -> bool:
+        table = dict(zip(self.terms, self.program.expressions, strict=True))
+        return all(table.get(term[::-1]) == value for term, value in table.items())
+
+
+def compile_form(form: Form, dim: int) -> dict[Measure, Integrand]:
+    """The integrands of a form whose terms all have the same arguments."""
+    key = (dim, *(terminal.is_real for terminal in form.terminals))
+    if key not in form.compiled:
+        require_one_arity(form.degrees)
+        form.compiled[key] = {m: _compile_integrand(e, dim) for m, e in form.integrals.items()}
+    return form.compiled[key]
+
+
+def compile_expressions(expressions: tuple[sympy.Expr, ...], dim: int) -> Program:
+    """Expressions without test or trial functions, to be evaluated at points."""
+    plain, data, arguments = _with_plain_symbols(sympy.Tuple(*expressions), dim)
+    if any(arguments):
+        raise FormError("Test and trial functions have no values; use a Function in their place.")
+    return _program(tuple(plain), data, dim)
+
+
+def _compile_integrand(expr: sympy.Expr, dim: int) -> Integrand:
+    plain, data, arguments = _with_plain_symbols(expr, dim)
+    terms, coefficients = _coefficients(plain, tuple(slots for slots in arguments if slots))
+    return Integrand(terms, _program(coefficients, data, dim))
+
+
+def _program(
+    expressions: tuple[sympy.Expr, ...], data: dict[sympy.Symbol, Field], dim: int
+) -> Program:
+    present = sympy.Tuple(*expressions).free_symbols
+    symbols = tuple(symbol for symbol in data if symbol in present)
+    function = to_numpy(coordinates(dim) + symbols, expressions)
+    return Program(expressions, symbols, tuple(data[symbol] for symbol in symbols), function)
+
+
+Slots = tuple[tuple[sympy.Symbol, Slot], ...]
+
+
+def _with_plain_symbols(expr: Any, dim: int) -> tuple[Any, dict[sympy.Symbol, Field], list[Slots]]:
+    """Rename fields by their place in the expression, so that like forms share compiled code.
+
+    Returns the new expression, the fields of the data symbols, and the test and trial slots.
+    """
+    fields = fields_in(expr)
+    terminals = list(
+        dict.fromkeys(f.terminal for f in fields if not isinstance(f.terminal, Argument))
+    )
+    is_complex = expr.has(sympy.I) or not all(terminal.is_real for terminal in terminals)
+    renamed: dict[sympy.Basic, sympy.Basic] = {ZERO: sympy.S.Zero}
+    data: dict[sympy.Symbol, Field] = {}
+    arguments: list[dict[sympy.Symbol, Slot]] = [{}, {}]
+    for field in fields:
+        terminal = field.terminal
+        _require_plain(field, dim)
+        suffix = f"{field.component}_" + "".join(str(coordinates(dim)[i]) for i in field.axes)
+        if isinstance(terminal, Argument):
+            is_test = isinstance(terminal, Test)
+            symbol = sympy.Symbol(
+                f"{terminal.name}{suffix}", real=is_test or not is_complex or None
+            )
+            arguments[not is_test][symbol] = (field.component, field.derivative(dim))
+        else:
+            name = f"data{terminals.index(terminal)}_{suffix}".rstrip("_")
+            symbol = sympy.Symbol(name, real=terminal.is_real or None)
+            data[symbol] = field
+        renamed[field] = symbol
+
+    for symbol in sorted(_symbols_outside_fields(expr) - {ZERO}, key=str):
+        axis = axis_of(symbol)
+        if axis is None or axis >= dim:
+            raise FormError(
+                f"The symbol {symbol} has no value: the coordinates here are {coordinates(dim)}. "
+                "Replace it by a number or a Constant."
+            )
+        renamed[symbol] = coordinates(dim)[axis]
+    slots = [tuple(sorted(found.items(), key=lambda item: item[1])) for found in arguments]
+    return expr.xreplace(renamed), data, slots
+
+
+def _symbols_outside_fields(expr: sympy.Basic) -> set[sympy.Symbol]:
+    symbols, walk = set(), sympy.preorder_traversal(expr)
+    for part in walk:
+        if isinstance(part, Field):
+            walk.skip()
+        elif isinstance(part, sympy.Symbol):
+            symbols.add(part)
+        elif isinstance(part, sympy.core.function.AppliedUndef):
+            raise FormError(f"The function {part} has no definition; give it as an expression.")
+    return symbols & expr.free_symbols
+
+
+def _require_plain(field: Field, dim: int) -> None:
+    if field.terminal.dim not in (None, 0, dim):
+        raise FormError(f"{field} lives in {field.terminal.dim}D, but is used in {dim}D.")
+    count = len(field.args) // 2
+    if [axis_of(arg) for arg in field.args[1:]] != 2 * list(range(count)):
+        raise FormError(
+            f"A coordinate was substituted inside {field}, which is not supported. "
+            f"For a value at a point, call {field.terminal.name}(point)."
+        )
+
+
+@lru_cache(maxsize=512)
+def _coefficients(
+    expr: sympy.Expr, arguments: tuple[Slots, ...]
+) -> tuple[tuple[tuple[Slot, ...], ...], tuple[sympy.Expr, ...]]:
+    """The terms that are present, and the coefficient of each."""
+    unknowns = [symbol for slots in arguments for symbol, _ in slots]
+    if any(part.has(*unknowns) for part in expr.atoms(sympy.conjugate, sympy.re, sympy.im)):
+        expr = expr.replace(sympy.conjugate, lambda z: sympy.conjugate(sympy.expand_mul(z)))
+        if any(part.has(*unknowns) for part in expr.atoms(sympy.conjugate, sympy.re, sympy.im)):
+            raise FormError(
+                "A complex form must be linear in the unknown, without its conjugate, modulus, or "
+                "real or imaginary part. inner conjugates its second argument, so put the test "
+                "function there; or solve for real and imaginary parts on a vector space."
+            )
+    terms: dict[tuple[Slot, ...], sympy.Expr] = {(): expr}
+    for slots in arguments:
+        terms = {
+            (*term, slot): coefficient.diff(symbol)
+            for term, coefficient in terms.items()
+            for symbol, slot in slots
+        }
+    terms = {term: coefficient for term, coefficient in terms.items() if coefficient != 0}
+    return tuple(terms), tuple(terms.values())
+
+
+@lru_cache(maxsize=512)
+def interfaces_of(expressions: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+    """Expressions whose zeros are where piecewise data jumps or has a kink."""
+
+    def level_sets(whole: sympy.Basic) -> Iterator[sympy.Expr]:
+        for relation in whole.atoms(sympy.core.relational.Relational):
+            yield relation.lhs - relation.rhs
+        for switch in whole.atoms(sympy.Abs, sympy.sign, sympy.Heaviside):
+            yield switch.args[0]
+        for extreme in whole.atoms(sympy.Max, sympy.Min):
+            yield from (a - b for a, b in itertools.combinations(extreme.args, 2))
+
+    found = {
+        -f if f.could_extract_minus_sign() else f for f in level_sets(sympy.Tuple(*expressions))
+    }
+    return tuple(sorted((f for f in found if not f.has(sympy.I)), key=sympy.default_sort_key))

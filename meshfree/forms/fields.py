@@ -1,0 +1,178 @@
+"""How functions, constants and arguments appear inside sympy expressions.
+
+A *terminal* is the Python object: a test function, a `Function`, a `Constant`. A *field* is one
+scalar component of one of its derivatives, as an opaque sympy function of the coordinates. So
+sympy's own chain rule differentiates expressions, and the compiler sees plain unknowns.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, Derivative
+from meshfree.errors import FormError
+from meshfree.symbolic import coordinates
+
+#: The axes of a derivative, ascending: (0, 0, 1) is ∂³/∂x²∂y in any dimension.
+Axes = tuple[int, ...]
+
+#: Stands for the 0 in `0*v`, so that a zero form still knows its arguments.
+ZERO = sympy.Symbol("0", real=True)
+
+_serials = itertools.count()
+
+
+class Terminal:
+    """Anything with a name and a shape that can stand in a form."""
+
+    #: The dimension of the points that it depends on, if known; 0 if it is constant in space.
+    dim: int | None = None
+    #: Whether the values are known to be real, as of now.
+    is_real = False
+
+    def __init__(self, name: str, shape: tuple[int, ...]) -> None:
+        self.name, self.shape = name, shape
+        self.serial = next(_serials)
+        self._fields: dict[tuple[int, Axes], Field] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy makes its own fields, or sympy's cache would mistake it for the original.
+        return {**self.__dict__, "_fields": {}}
+
+    def field(self, component: int, axes: Axes = ()) -> "Field":
+        """One derivative of one component, counted in row-major order."""
+        if (component, axes) not in self._fields:
+            token = Token(self.name)
+            token.terminal, token.component, token.axes = self, component, axes
+            self._fields[component, axes] = self._field_class()(token, *self._variables())
+        return self._fields[component, axes]
+
+    def _field_class(self) -> type["Field"]:
+        return Field
+
+    def _variables(self) -> tuple[sympy.Symbol, ...]:
+        # With the user's own x, y, z too, or sympy.diff(u, Symbol("x")) would be a silent zero.
+        ours = coordinates(3 if self.dim is None else self.dim)
+        return (*ours, *(sympy.Symbol(symbol.name) for symbol in ours))
+
+    def components(self) -> Array:
+        """All undifferentiated fields, as an object array of this shape."""
+        fields = [self.field(i) for i in range(math.prod(self.shape))]
+        return np.array(fields, dtype=object).reshape(self.shape)
+
+    def sample(self, points: Array, wanted: Iterable["Field"]) -> dict["Field", Any]:
+        """The values (n,) of some of its fields at `points` (n, d)."""
+        raise FormError(f"{self.name} has no values of its own; it belongs inside an integral.")
+
+    def state(self) -> Any:
+        """A copy of all that can change its values, to compare with `numpy.array_equal`."""
+        return 0
+
+
+class Token(sympy.Dummy):
+    """The first argument of a field: a unique symbol that knows what it stands for."""
+
+    terminal: Terminal
+    component: int
+    axes: Axes
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _token_of, (self.terminal, self.component, self.axes)
+
+
+def _token_of(terminal: Terminal, component: int, axes: Axes) -> Token:
+    return terminal.field(component, axes).args[0]
+
+
+class Field(sympy.Function):
+    """One derivative of one component of a terminal."""
+
+    @property
+    def terminal(self) -> Terminal:
+        return self.args[0].terminal
+
+    @property
+    def component(self) -> int:
+        return self.args[0].component
+
+    @property
+    def axes(self) -> Axes:
+        return self.args[0].axes
+
+    def derivative(self, dim: int) -> Derivative:
+        """The axes as a multi-index."""
+        return tuple(self.axes.count(axis) for axis in range(dim))
+
+    def along(self, axis: int) -> "Field":
+        """The derivative along one more axis."""
+        return self.terminal.field(self.component, tuple(sorted((*self.axes, axis))))
+
+    def fdiff(self, argindex: int = 1) -> "Field":
+        return self.along((argindex - 2) % (len(self.args) // 2))
+
+    def _labels(self) -> tuple[str, str]:
+        index = np.unravel_index(self.component, self.terminal.shape)
+        return ",".join(map(str, index)), "".join(str(coordinates(i + 1)[i]) for i in self.axes)
+
+    def _sympystr(self, printer: Any) -> str:
+        index, axes = self._labels()
+        return self.terminal.name + (f"[{index}]" if index else "") + (f"_{axes}" if axes else "")
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        index, axes = self._labels()
+        name = sympy.latex(sympy.Symbol(self.terminal.name))
+        text = f"{{{name}}}_{{{index}}}" if index else name
+        text = rf"\partial_{{{axes}}} {text}" if axes else text
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+
+class RealField(Field):
+    is_real = True
+
+
+class ArgumentField(Field):
+    """A field of a test or trial function. It survives a product with zero."""
+
+    _op_priority = 11.0  # sympy asks the operand with the higher priority first
+
+    def __mul__(self, other: Any) -> Any:
+        return super().__mul__(_keep_zero(other))
+
+    def __rmul__(self, other: Any) -> Any:
+        return super().__rmul__(_keep_zero(other))
+
+
+class TestField(ArgumentField):
+    """Basis functions are real, so conjugating a test function changes nothing."""
+
+    is_real = True
+
+
+def _keep_zero(factor: Any) -> Any:
+    if (
+        callable(factor)
+        and not isinstance(factor, Terminal | sympy.Basic)
+        and not hasattr(factor, "kind")
+    ):
+        raise FormError(
+            "A Python function cannot stand in a form; wrap it as Expression(function)."
+        )
+    return ZERO if isinstance(factor, int | float | sympy.Number) and float(factor) == 0 else factor
+
+
+def fields_in(expr: sympy.Basic, kind: type | tuple[type, ...] = Terminal) -> list[Field]:
+    """The fields of one kind of terminal, in a reproducible order."""
+    fields = [field for field in expr.atoms(Field) if isinstance(field.terminal, kind)]
+    return sorted(fields, key=lambda field: (field.terminal.serial, field.component, field.axes))
+
+
+def replace_fields(expr: sympy.Basic, rule: Callable[[Field], Any]) -> Any:
+    """Replace each field by `rule(field)`, unless that is None."""
+    replacements = {field: rule(field) for field in expr.atoms(Field)}
+    return expr.xreplace(
+        {old: sympy.sympify(new) for old, new in replacements.items() if new is not None}
+    )

@@ -1,0 +1,257 @@
+"""A member of a space: a vector of coefficients that can be evaluated and put into forms."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, Derivative, format_point
+from meshfree.errors import DataError, FormError, InputError
+from meshfree.forms.arguments import Argument, split_components
+from meshfree.forms.calculus import directional
+from meshfree.forms.compiler import compile_expressions
+from meshfree.forms.data import Constant, Data, as_data, parse_points
+from meshfree.forms.fields import Axes, Field, Terminal, fields_in, replace_fields
+from meshfree.forms.tensor import fit, tensor_of
+from meshfree.geometry import Domain
+from meshfree.spaces import Basis, Space, as_space
+
+Outside = Literal["raise", "nan", "extrapolate"]
+#: Maps a basis, coefficients (size, m) and derivatives to the values (n, m) of each derivative.
+Evaluator = Callable[[Basis, Array, list[Derivative]], dict[Derivative, Array]]
+
+
+class Function(Data):
+    """A function in a space, zero at first.
+
+    `uh(points)` maps points (n, d) to values (n,) + shape; one point drops the first axis.
+    `coefficients` has shape (space.dim,), and is real or complex as the last assignment was.
+    """
+
+    def __init__(self, space: Space, name: str | None = None) -> None:
+        super().__init__(name or "uh", as_space(space).shape)
+        self.space, self.dim = space, space.domain.dim
+        self._coefficients = np.zeros(space.dim)
+        # For a result of `split`: the function that it is part of, and its first component there.
+        self._whole: Function | None = None
+        self._first = 0
+
+    def __repr__(self) -> str:
+        return f"<Function {self.name} in {self.space!r}>"
+
+    def __call__(self, points: Any, *, outside: Outside = "raise") -> Any:
+        return evaluate(self, points, outside=outside)
+
+    @property
+    def coefficients(self) -> Array:
+        """The coefficients (space.dim,) in the basis of the space."""
+        if self._whole is None:
+            return self._coefficients
+        return self._whole.coefficients[self._place()]
+
+    @coefficients.setter
+    def coefficients(self, values: Any) -> None:
+        array = np.asarray(values)
+        if array.shape != (self.space.dim,) or array.dtype.kind not in "iufc":
+            raise InputError(
+                f"The coefficients must be {self.space.dim} numbers, one for each unknown of the "
+                f"space, not {array.dtype} of shape {array.shape}."
+            )
+        if self._whole is None:
+            self._coefficients = array.astype(np.result_type(array, float))
+        else:
+            whole = self._whole.coefficients.astype(np.result_type(array, self._whole.coefficients))
+            whole[self._place()] = array
+            self._whole.coefficients = whole
+
+    def _place(self) -> slice:
+        assert self._whole is not None
+        return self._whole.space.unknowns(self._first, len(self.space.bases))
+
+    @property
+    def is_real(self) -> bool:  # type: ignore[override]
+        return not np.iscomplexobj(self.coefficients)
+
+    def assign(self, data: Any) -> None:
+        """Become another function of this space, a combination of such, or an interpolant."""
+        if isinstance(data, Function) and data.space == self.space:
+            self.coefficients = data.coefficients
+        elif isinstance(data, np.ndarray) and data.ndim == 1 and data.shape != self.shape:
+            self.coefficients = data
+        else:
+            self.coefficients = interpolate(data, self.space).coefficients
+
+    def copy(self) -> "Function":
+        """A new function with the same values, independent of this one."""
+        twin = Function(self.space, self.name)
+        twin.coefficients = self.coefficients
+        return twin
+
+    def split(self) -> tuple["Function", ...]:
+        """The parts of a mixed function, or the components of a vector. They follow this one."""
+        if not self.shape:
+            return (self,)
+        parts = []
+        for i in range(len(self.space.parts) or self.shape[0]):
+            part = Function(self.space.sub(i), f"{self.name}_{i}")
+            part._whole, part._first = self, part.space.first - self.space.first
+            parts.append(part)
+        return tuple(parts)
+
+    def field(self, component: int, axes: Axes = ()) -> Field:
+        if self._whole is not None:
+            return self._whole.field(self._first + component, axes)
+        return super().field(component, axes)
+
+    def sample(self, points: Array, wanted: Iterable[Field]) -> dict[Field, Any]:
+        return self.sample_with(lambda basis, c, alphas: basis.evaluate(c, points, alphas), wanted)
+
+    def sample_with(self, evaluator: Evaluator, wanted: Iterable[Field]) -> dict[Field, Any]:
+        """The values of some fields, with one evaluation for all components that share a basis."""
+        by_basis: dict[Basis, list[Field]] = defaultdict(list)
+        for field in wanted:
+            by_basis[self.space.bases[field.component]].append(field)
+        values = {}
+        for basis, fields in by_basis.items():
+            basis.require_derivatives(max(len(field.axes) for field in fields), conforming=False)
+            components = sorted({field.component for field in fields})
+            columns = np.stack([self.coefficients[self.space.unknowns(i)] for i in components], 1)
+            alphas = {field: field.derivative(basis.domain.dim) for field in fields}
+            tables = evaluator(basis, columns, sorted(set(alphas.values())))
+            for field, alpha in alphas.items():
+                values[field] = tables[alpha][:, components.index(field.component)]
+        return values
+
+    def state(self) -> Array:
+        return self.coefficients.copy()
+
+
+def split(function: Any) -> tuple[Any, ...]:
+    """The parts of a mixed function or argument, as expressions in the shapes of the parts."""
+    if isinstance(function, Function):
+        return split_components(function.components(), function.space)
+    components = tensor_of(function).components()
+    first = components.flat[0]
+    if isinstance(first, Field) and isinstance(first.terminal, Argument):
+        if components.shape == first.terminal.shape:
+            return split_components(components, first.terminal.space)
+    raise FormError("split takes a Function, TrialFunction or TestFunction of a mixed space.")
+
+
+def require_inside(domain: Domain, points: Array, remedy: str) -> None:
+    inside = domain.contains(points)
+    if not inside.all():
+        raise InputError(
+            f"The point {format_point(points[~inside][0])} lies outside the domain of the "
+            f"function. {remedy}"
+        )
+
+
+def evaluate(expr: Any, points: Any, *, outside: Outside = "raise") -> Any:
+    """The values (n,) + shape of an expression at `points` (n, d); one point drops the first axis.
+
+    A point outside the domain of a function in `expr` is an error, unless `outside` is "nan" or
+    "extrapolate".
+    """
+    if outside not in ("raise", "nan", "extrapolate"):
+        raise InputError(f'`outside` must be "raise", "nan" or "extrapolate", not {outside!r}.')
+    tensor = tensor_of(expr)
+    terminals = {field.terminal for field in fields_in(sympy.Tuple(*tensor.components().flat))}
+    array, is_single = parse_points(points, max((t.dim or 0 for t in terminals), default=0) or None)
+    shape = tensor.shape
+    if tensor.is_open:
+        shape = tuple(max(length, array.shape[1]) for length in shape)
+
+    inside = np.ones(len(array), dtype=bool)
+    for domain in {t.space.domain for t in terminals if isinstance(t, Function)}:
+        if outside == "raise":
+            require_inside(
+                domain, array, 'Pass outside="nan" or outside="extrapolate" to allow it.'
+            )
+        elif outside == "nan":
+            inside &= domain.contains(array)
+    values = sample_expressions(fit(tensor, shape, "").ravel(), array[inside])
+    result = np.full((len(array), values.shape[1]), np.nan, dtype=values.dtype)
+    result[inside] = values
+    return result.reshape(shape)[()] if is_single else result.reshape(len(array), *shape)
+
+
+def sample_expressions(expressions: Iterable[sympy.Expr], points: Array) -> Array:
+    """The values (n, m) of m scalar expressions at `points` (n, d), without any checks."""
+    program = compile_expressions(tuple(expressions), points.shape[1])
+    values: dict[Field, Any] = {}
+    for terminal, fields in program.fields_by_terminal().items():
+        values |= terminal.sample(points, fields)
+    columns = [np.broadcast_to(column, len(points)) for column in program(points, values)]
+    return np.stack(columns, axis=1) * 1.0
+
+
+def interpolate(data: Any, space: Space) -> Function:
+    """The function in `space` that equals `data`, of the space's shape, at the nodes.
+
+    A `SplineSpace` has no nodes, and uses a fit that reproduces all its members.
+    """
+    result = Function(space)
+    components = as_data(data, space.shape, "The data to interpolate").ravel()
+    combination = _combination(components, space)
+    if combination is not None:
+        result.coefficients = combination
+        return result
+    domains = {f.terminal.space.domain for f in fields_in(sympy.Tuple(*components), Function)}
+
+    def interpolate_run(basis: Basis, expressions: list[sympy.Expr]) -> Array:
+        def sample(points: Array) -> Array:
+            for domain in domains - {space.domain}:
+                require_inside(domain, points, "Interpolate on a domain that lies within it.")
+            values = sample_expressions(expressions, points)
+            if not np.isfinite(values).all():
+                point = points[~np.isfinite(values).all(axis=1)][0]
+                raise DataError(
+                    f"The data is NaN or infinite at {format_point(point)}. Use project, which "
+                    "needs no values at the nodes."
+                )
+            return values
+
+        return basis.interpolate(sample).T.ravel()
+
+    runs = itertools.groupby(zip(space.bases, components, strict=True), key=lambda pair: pair[0])
+    result.coefficients = np.concatenate(
+        [interpolate_run(b, [e for _, e in run]) for b, run in runs]
+    )
+    return result
+
+
+def _combination(components: Array, space: Space) -> Array | None:
+    """The coefficients, if each component is a sum of multiples of functions in its own basis.
+
+    This is exact, whereas interpolation sees only the nodes and would lose any enrichment.
+    """
+    pieces = []
+    for basis, expr in zip(space.bases, components, strict=True):
+        total = np.zeros(basis.size)
+        for field in fields_in(expr, Function):
+            function: Any = field.terminal
+            factor = directional(expr, lambda other, field=field: 1 if other == field else None)  # type: ignore[misc]
+            factor = with_constant_values(factor)
+            if field.axes or function.space.bases[field.component] != basis or not factor.is_number:
+                return None
+            number = complex(factor) if factor.has(sympy.I) else float(factor)
+            total = total + number * function.coefficients[function.space.unknowns(field.component)]
+        rest = replace_fields(expr, lambda f: 0 if isinstance(f.terminal, Function) else None)
+        if not rest.is_zero or expr.has(sympy.conjugate, sympy.re, sympy.im):
+            return None
+        pieces.append(total)
+    return np.concatenate(pieces)
+
+
+def with_constant_values(expr: sympy.Basic) -> Any:
+    """The expression with the present value in place of each `Constant`."""
+
+    def value(field: Field) -> Any:
+        terminal: Terminal = field.terminal
+        return terminal.state().flat[field.component] if isinstance(terminal, Constant) else None
+
+    return replace_fields(expr, value)

@@ -1,0 +1,126 @@
+"""New forms from old: sides of an equation, derivatives, actions and adjoints."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from meshfree.arrays import Array
+from meshfree.errors import FormError
+from meshfree.forms.arguments import Test, Trial
+from meshfree.forms.calculus import along_axes, directional
+from meshfree.forms.data import Constant, as_data
+from meshfree.forms.fields import ZERO, Field, Terminal, replace_fields
+from meshfree.forms.form import Form, as_form
+from meshfree.forms.function import Function
+
+
+def standing_for(is_replaced: Callable[[Terminal], bool], data: Array) -> Callable[[Field], Any]:
+    """The rule that maps each field of some terminals to the same derivative of `data`."""
+
+    def rule(field: Field) -> Any:
+        if not is_replaced(field.terminal):
+            return None
+        return along_axes(data.flat[field.component], field.axes)
+
+    return rule
+
+
+def is_trial(terminal: Terminal) -> bool:
+    return isinstance(terminal, Trial)
+
+
+def is_test(terminal: Terminal) -> bool:
+    return isinstance(terminal, Test)
+
+
+def substitute(form: Form, rule: Callable[[Field], Any]) -> Form:
+    return form.map(lambda integrand: replace_fields(integrand, rule))
+
+
+def _with_arguments(form: Form, *arguments: Terminal) -> Form:
+    """Drop the integrals that vanish, but let a form that vanishes altogether keep its kind."""
+    integrals = {measure: expr for measure, expr in form.integrals.items() if expr != 0}
+    if not integrals and form.integrals:
+        zero = sympy.Mul(ZERO, *(argument.field(0) for argument in arguments))
+        integrals = {next(iter(form.integrals)): zero}
+    return Form(integrals)
+
+
+def _arguments(form: Form, kind: type) -> list[Terminal]:
+    return [terminal for terminal in form.terminals if isinstance(terminal, kind)][:1]
+
+
+def lhs(form: Form) -> Form:
+    """The terms with the trial function: the a of F = a - L."""
+    if all(trial for _, trial in as_form(form).degrees):
+        return form
+    rule = lambda field: field if is_trial(field.terminal) else None  # noqa: E731
+    return _with_arguments(form.map(lambda integrand: directional(integrand, rule)))
+
+
+def rhs(form: Form) -> Form:
+    """The terms without the trial function, negated: the L of F = a - L."""
+    if not any(trial for _, trial in as_form(form).degrees):
+        return -form
+    without = substitute(form, lambda field: 0 if is_trial(field.terminal) else None)
+    return _with_arguments(-without, *_arguments(form, Test))
+
+
+def derivative(form: Form, function: Function, direction: Any = None) -> Form:
+    """The derivative of a form with respect to a `Function`.
+
+    That of an energy is a residual, and that of a residual is a Jacobian. `direction`, with the
+    shape of the function, takes the place of the new test or trial function. With a direction,
+    `function` may also be a `Constant`.
+    """
+    form = as_form(form)
+    if not isinstance(function, Function | Constant) or not (
+        direction is not None or isinstance(function, Function)
+    ):
+        raise FormError(f"derivative needs the Function to differentiate by, not {function!r}.")
+    arguments = _arguments(form, Test)
+    if direction is None:
+        if form.trial_space is not None:
+            raise FormError("The form already holds a trial function; write it with uh instead.")
+        arguments.append((Trial if arguments else Test)(function.space))
+        direction = arguments[-1].components()
+    steps = as_data(direction, function.shape, "The direction")
+    # Through its fields, since those of a part from `split` belong to the whole function.
+    place = {(f.terminal, f.component): i for i, f in enumerate(function.components().flat)}
+
+    def rule(field: Field) -> Any:
+        index = place.get((field.terminal, field.component))
+        return None if index is None else along_axes(steps.flat[index], field.axes)
+
+    return _with_arguments(form.map(lambda integrand: directional(integrand, rule)), *arguments)
+
+
+def action(form: Form, function: Any) -> Form:
+    """The form with `function`, of the same shape, in place of its last argument."""
+    space = as_form(form).trial_space or form.test_space
+    if space is None:
+        raise FormError("action needs a form with a test or trial function to replace.")
+    data = as_data(function, space.shape, "The function that the form acts on")
+    if form.trial_space is None:
+        return substitute(form, standing_for(is_test, data))
+    return _with_arguments(substitute(form, standing_for(is_trial, data)), *_arguments(form, Test))
+
+
+def adjoint(form: Form) -> Form:
+    """The bilinear form whose matrix is the conjugate transpose."""
+    test_space, trial_space = as_form(form).test_space, form.trial_space
+    if test_space is None or trial_space is None or set(form.degrees) != {(1, 1)}:
+        raise FormError("adjoint needs a bilinear form, with u and v in every term.")
+    test, trial, real_trial = Test(trial_space), Trial(test_space), Test(test_space)
+
+    def swap(field: Field) -> Any:
+        if isinstance(field.terminal, Test | Trial):
+            return (test if is_trial(field.terminal) else real_trial).field(
+                field.component, field.axes
+            )
+        return None
+
+    # Both arguments are real while the coefficients are conjugated.
+    conjugated = substitute(form, swap).map(sympy.conjugate)
+    return substitute(conjugated, standing_for(lambda t: t is real_trial, trial.components()))
