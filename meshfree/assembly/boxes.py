@@ -1,0 +1,97 @@
+"""Integration boxes: those that suit several bases at once, graded towards singular points."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.quadrature import boundary_rule
+from meshfree.spaces import Basis
+
+Boxes = tuple[Array, Array]
+
+
+def common_boxes(bases: Sequence[Basis]) -> Boxes:
+    """Boxes in which no function of any basis has a kink.
+
+    Dense bases have no kinks along the faces of their boxes, so only the finest one counts.
+    """
+    finest = max(bases, key=lambda b: len(b.boxes[0]) * b.gauss_points**b.domain.dim)
+    lower, upper = finest.boxes
+    for basis in bases:
+        if basis.is_sparse and not all(map(np.array_equal, basis.boxes, (lower, upper))):
+            i, j = overlapping_pairs((lower, upper), basis.boxes)
+            lower, upper = (
+                np.maximum(lower[i], basis.boxes[0][j]),
+                np.minimum(upper[i], basis.boxes[1][j]),
+            )
+    return lower, upper
+
+
+def overlapping_pairs(first: Boxes, second: Boxes) -> tuple[Array, Array]:
+    """The indices (i, j) of the boxes of two lists that overlap by more than rounding, by i."""
+
+    def trees_by_size(lower: Array, upper: Array) -> list[tuple[Array, KDTree, float]]:
+        radii = (upper - lower).max(axis=1) / 2
+        classes = np.ceil(np.log2(radii))
+        members = [np.flatnonzero(classes == value) for value in np.unique(classes)]
+        return [(m, KDTree((lower[m] + upper[m]) / 2), radii[m].max()) for m in members]
+
+    found = [np.empty((2, 0), dtype=int)]
+    for (rows, tree, radius), (columns, other, reach) in itertools.product(
+        trees_by_size(*first), trees_by_size(*second)
+    ):
+        near = tree.sparse_distance_matrix(other, radius + reach, p=np.inf, output_type="ndarray")
+        found.append(np.stack([rows[near["i"]], columns[near["j"]]]))
+    i, j = np.hstack(found)
+    overlap = np.minimum(first[1][i], second[1][j]) - np.maximum(first[0][i], second[0][j])
+    smaller = np.minimum(first[1][i] - first[0][i], second[1][j] - second[0][j])
+    kept = np.flatnonzero((overlap > 1e-13 * smaller).all(axis=1))
+    kept = kept[np.lexsort((j[kept], i[kept]))]
+    return i[kept], j[kept]
+
+
+def grade_towards(boxes: Boxes, points: Sequence[Sequence[float]]) -> Boxes:
+    """Halve, again and again, the boxes that are closer to a point than half their own width."""
+    lower, upper = boxes
+    dim = lower.shape[1]
+    upper_halves = np.array(list(itertools.product((False, True), repeat=dim)))
+    for point in np.array(points):
+        done = []
+        for _ in range(30 if dim < 3 else 12):
+            width = (upper - lower).max(axis=1)
+            gap = np.maximum(lower - point, point - upper).max(axis=1)
+            near = (gap < 0.45 * width) & (width > 1e-11 * np.abs(point).max())
+            done.append((lower[~near], upper[~near]))
+            low, high = lower[near, None], upper[near, None]
+            middle = (low + high) / 2
+            lower = np.where(upper_halves, middle, low).reshape(-1, dim)
+            upper = np.where(upper_halves, high, middle).reshape(-1, dim)
+        lower, upper = (np.vstack(corners) for corners in zip(*done, (lower, upper), strict=True))
+    return lower, upper
+
+
+class Selection(Protocol):
+    """A hashable choice of some of the boxes, to integrate over only those."""
+
+    def __call__(self, domain: Domain, boxes: Boxes) -> Array: ...
+
+
+@dataclass(frozen=True)
+class BoundaryStrip:
+    """The boxes within two widths of some parts of the boundary."""
+
+    parts: tuple[Any, ...]
+
+    def __call__(self, domain: Domain, boxes: Boxes) -> Array:
+        touched = np.unique(
+            np.hstack([boundary_rule(domain, *boxes, 1, w).box for w in self.parts])
+        )
+        lower, upper = boxes[0][touched], boxes[1][touched]
+        margin = 1.5 * (upper - lower)
+        return np.unique(overlapping_pairs(boxes, (lower - margin, upper + margin))[0])

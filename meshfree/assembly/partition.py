@@ -1,0 +1,106 @@
+"""A quadrature rule, cut into blocks that are built only when their turn comes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.assembly.block import Block, TableBlock
+from meshfree.assembly.boxes import Boxes, Selection, common_boxes, grade_towards
+from meshfree.geometry import Domain
+from meshfree.quadrature import Rule, boundary_rule, cover, domain_rule, gauss, tensor_rule
+from meshfree.spaces import Basis, Groups, batch_by_label
+
+BlockMaker = Callable[[], Block]
+
+_PLAIN_BLOCK_POINTS = 2**16
+_RULES_KEPT = 8
+
+
+@dataclass(frozen=True)
+class RuleSpec:
+    """Everything that decides a quadrature rule. Integrals that agree in it share their tables."""
+
+    domain: Domain
+    on_boundary: bool
+    where: Any
+    #: Gauss points a direction in each box.
+    order: int
+    bases: tuple[Basis, ...] = ()
+    #: Without bases, the boxes are a grid with this many a side.
+    cells_per_axis: int = 1
+    interfaces: tuple[Any, ...] = ()
+    singular_points: tuple[tuple[float, ...], ...] = ()
+    selection: Selection | None = None
+
+
+def partition(spec: RuleSpec) -> list[BlockMaker]:
+    """The blocks of a rule. The last few rules are kept with their basis."""
+    cache = spec.bases[0].cache if spec.bases else {}
+    if spec not in cache:
+        if len(cache) >= _RULES_KEPT:
+            del cache[next(iter(cache))]
+        cache[spec] = _build(spec)
+    return cache[spec]
+
+
+def _build(spec: RuleSpec) -> list[BlockMaker]:
+    boxes = common_boxes(spec.bases) if spec.bases else cover(spec.domain, spec.cells_per_axis)
+    boxes = grade_towards(boxes, spec.singular_points)
+    if spec.selection is not None:
+        chosen = spec.selection(spec.domain, boxes)
+        boxes = boxes[0][chosen], boxes[1][chosen]
+    if not len(boxes[0]):
+        return []
+    most = min((basis.block_points for basis in spec.bases), default=_PLAIN_BLOCK_POINTS)
+    if spec.on_boundary:
+        rule = boundary_rule(
+            spec.domain, *boxes, spec.order, spec.where, interfaces=spec.interfaces
+        )
+        return _cut_blocks(spec, rule, boxes, most)
+    full, rule = domain_rule(
+        spec.domain, *boxes, spec.order, region=spec.where, interfaces=spec.interfaces
+    )
+    lower, upper = boxes[0][full], boxes[1][full]
+    step = max(1, most // spec.order**spec.domain.dim)
+    whole: list[BlockMaker] = [
+        partial(_tensor_block, spec, lower[i : i + step], upper[i : i + step])
+        for i in range(0, len(full), step)
+    ]
+    return whole + _cut_blocks(spec, rule, boxes, most)
+
+
+def _tensor_block(spec: RuleSpec, lower: Array, upper: Array) -> Block:
+    """Gauss' product rule on boxes that lie wholly inside the domain."""
+    points, weights = tensor_rule(lower, upper, spec.order)
+    axes = lower[..., None] + (upper - lower)[..., None] * gauss(spec.order)[0]
+    groups = {b: Groups(points, b.locate((lower + upper) / 2), axes) for b in spec.bases}
+    return TableBlock(points.reshape(-1, spec.domain.dim), weights.ravel(), None, groups)
+
+
+def _cut_blocks(spec: RuleSpec, rule: Rule, boxes: Boxes, most: int) -> list[BlockMaker]:
+    """Blocks for points in no particular pattern, grouped by the cell they have in each basis."""
+    if not len(rule.weights):
+        return []
+    # A point on the face of its box must be counted to the cell on the side of that box.
+    lower, upper = boxes[0][rule.box], boxes[1][rule.box]
+    margin = 1e-6 * (upper - lower)
+    inner = np.clip(rule.points, lower + margin, upper - margin)
+    cells = {basis: basis.locate(inner) for basis in spec.bases}
+    labels = np.zeros(len(inner), dtype=int)
+    for cell in cells.values():
+        labels = np.unique(labels, return_inverse=True)[1] * (cell.max() + 1) + cell
+
+    def block(index: Array, is_own: Array) -> Block:
+        points = rule.points[index]
+        return TableBlock(
+            points.reshape(-1, spec.domain.dim),
+            (rule.weights[index] * is_own).ravel(),
+            None if rule.normals is None else rule.normals[index.ravel()],
+            {basis: Groups(points, cell[index[:, 0]]) for basis, cell in cells.items()},
+        )
+
+    return [partial(block, *batch) for batch in batch_by_label(labels, most)]

@@ -1,0 +1,81 @@
+"""The choice of a quadrature rule for an integral, from its spaces and its data."""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from meshfree.assembly.boxes import Selection
+from meshfree.assembly.partition import RuleSpec
+from meshfree.errors import FormError
+from meshfree.forms import Constant, Form, Function, Measure
+from meshfree.forms.arguments import Argument, Normal
+from meshfree.forms.compiler import Integrand, interfaces_of
+from meshfree.forms.function import with_constant_values
+from meshfree.geometry import Domain
+from meshfree.spaces import Space
+from meshfree.spaces.singularities import singular_points
+from meshfree.symbolic import coordinates
+
+_PLAIN_ORDER = 8
+_singular_points = lru_cache(maxsize=128)(singular_points)
+
+
+def domain_of(form: Form, measure: Measure) -> Domain:
+    """The domain of the measure; else that of the arguments; else that of the data."""
+    arguments = {t.space.domain for t in form.terminals if isinstance(t, Argument)}
+    data = {t.space.domain for t in form.terminals if isinstance(t, Function)}
+    data |= {t.domain for t in form.terminals if isinstance(t, Normal)}
+    named = {m.domain for m in form.integrals if m.domain is not None}
+    domains = arguments | ({measure.domain} if measure.domain else set()) or data or named
+    if len(domains) == 1:
+        return domains.pop()
+    if arguments:
+        raise FormError(
+            "Test functions, trial functions and measures must share one domain. "
+            "To integrate over a part of it, write dx(condition)."
+        )
+    raise FormError(
+        f"The integral has {'several domains' if domains else 'no domain'}; "
+        f"name the one to integrate over: {measure.kind}(domain=domain)."
+    )
+
+
+def choose_rule(
+    integrand: Integrand,
+    measure: Measure,
+    domain: Domain,
+    spaces: tuple[Space, ...],
+    extra_points: int = 0,
+    selection: Selection | None = None,
+) -> RuleSpec:
+    """The rule follows the bases, splits where data jumps, and is graded at singular points."""
+    program = integrand.program
+    bases = [basis for space in spaces for basis in space.bases]
+    for field in program.inputs:
+        if isinstance(field.terminal, Function) and field.terminal.space.domain == domain:
+            bases.append(field.terminal.space.bases[field.component])
+    order = max((basis.gauss_points for basis in bases), default=_PLAIN_ORDER)
+    if measure.degree is not None:
+        order = measure.degree // 2 + 1
+
+    constants = {
+        symbol: with_constant_values(field)
+        for symbol, field in zip(program.symbols, program.inputs, strict=True)
+        if isinstance(field.terminal, Constant)
+    }
+    level_sets = (f.xreplace(constants) for f in interfaces_of(program.expressions))
+    variables = set(coordinates(domain.dim))
+    singular = {point for basis in bases for point in basis.singular_points}
+    singular |= set(_singular_points(sympy.Tuple(*program.expressions), domain))
+    where: Any = measure.where
+    return RuleSpec(
+        domain,
+        measure.kind == "ds",
+        with_constant_values(where) if isinstance(where, sympy.Basic) else where,
+        order + extra_points,
+        tuple(dict.fromkeys(bases)),
+        interfaces=tuple(f for f in level_sets if f.free_symbols and f.free_symbols <= variables),
+        singular_points=tuple(sorted(singular)),
+        selection=selection,
+    )
