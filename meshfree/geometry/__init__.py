@@ -3,6 +3,7 @@
 from meshfree.geometry.boxes import Box, Interval, Rectangle
 from meshfree.geometry.domain import Domain, Tag
 from meshfree.geometry.implicit import ImplicitDomain
+from meshfree.geometry.mesh import MeshDomain
 from meshfree.geometry.polygon import Polygon
 from meshfree.geometry.round import Ball, Cylinder, Disk, Ellipse
 
@@ -15,6 +16,7 @@ __all__ = [
     "Ellipse",
     "ImplicitDomain",
     "Interval",
+    "MeshDomain",
     "Polygon",
     "Rectangle",
     "Tag",

@@ -60,3 +60,13 @@ def extremes(owner: Array, values: Array, count: int) -> tuple[Array, Array]:
     np.minimum.at(least, owner, values)
     np.maximum.at(greatest, owner, values)
     return least, greatest
+
+
+def components(count: int, a: Array, b: Array) -> Array:
+    """For a graph with edges from `a` to `b`: the lowest vertex connected to each vertex."""
+    root = np.arange(count)
+    while (root[a] != root[b]).any():
+        np.minimum.at(root, np.maximum(root[a], root[b]), np.minimum(root[a], root[b]))
+        while (root[root] != root).any():
+            root = root[root]
+    return root

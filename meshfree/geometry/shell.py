@@ -1,0 +1,182 @@
+"""Closed surfaces made of flat triangles."""
+
+from functools import cached_property
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.geometry.arrangement import CORNER_ANGLE
+from meshfree.geometry.cells import corners_of, facet_points, numbered
+from meshfree.geometry.curves import cross, unit
+from meshfree.geometry.patches import Patches
+from meshfree.geometry.ragged import run_starts
+from meshfree.geometry.search import lattice
+from meshfree.geometry.surfaces import Surfaces
+
+_SAG = 1e-5  # how far, relative to the solid, flat triangles should stray from a curved facet
+_MOST_TRIANGLES = 8000  # to which curved facets are refined
+_SEGMENTS_AT_ONCE = 2000
+_MOST_PLANES_FOR_CONVEXITY = 2000
+
+
+class Shell:
+    """The `triangles` (n, 3, 3) around a solid, in any orientation, with `labels` (n, tags)."""
+
+    def __init__(self, triangles: Array, labels: Array, tolerance: float) -> None:
+        sides = np.roll(triangles, -1, axis=1) - triangles
+        areas = np.cross(sides[:, 0], sides[:, 1])
+        size = np.linalg.norm(areas, axis=1)
+        proper = size > 1e-2 * tolerance * np.linalg.norm(sides, axis=2).max(axis=1)
+        largest_first = np.flatnonzero(proper)[np.argsort(-size[proper], kind="stable")]
+        self.triangles, self.labels = triangles[largest_first], labels[largest_first]
+        self._normals, self._tolerance = unit(areas[largest_first]), tolerance
+
+    @cached_property
+    def patches(self) -> Patches:
+        """One patch for each triangle. Coplanar triangles share a surface."""
+        triangles, count = self.triangles, len(self.triangles)
+        normals = self._normals * np.where(self._normals @ [1, np.e, np.pi**2] < 0, -1, 1)[:, None]
+        offsets = ((triangles[:, 0] - triangles[0, 0]) * normals).sum(axis=1)
+        keys = np.round(np.column_stack([normals * 1e12, offsets * 10 / self._tolerance])) + 0.0
+        _, first, plane = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        outwards = unit(
+            np.cross(np.roll(triangles, -1, axis=1) - triangles, self._normals[:, None])
+        )
+        surfaces = Surfaces.planes(
+            np.vstack([triangles[first, 0], triangles.reshape(-1, 3)]),
+            np.vstack([normals[first], outwards.reshape(-1, 3)]),
+        )
+        return Patches(
+            surfaces,
+            surface=plane.ravel(),
+            rims=len(first) + np.arange(3 * count).reshape(count, 3),
+            lower=triangles.min(axis=1),
+            upper=triangles.max(axis=1),
+            labels=self.labels,
+            shell=np.zeros(count, dtype=int),
+        )
+
+    def encloses(self, points: Array) -> Array:
+        """Whether a ray upwards from each point (k, 3) passes an odd number of triangles."""
+        points = points + self._tolerance * np.array([0.0271, 0.0314, 0])  # off the seams
+        point, index = self.patches.tree.overlaps(points, points + np.array([0, 0, np.inf]))
+        a = self.triangles.take(index, 0) - points.take(point, 0)[:, None]
+        b = a[:, [1, 2, 0]]
+        areas = cross(a, b)
+        # A ray through an edge is moved aside, the same way for both triangles at that edge.
+        signs = np.sign(areas)
+        tie = np.nonzero(areas == 0)
+        edge = b[tie] - a[tie]
+        signs[tie] = np.sign(np.where(edge[:, 1] != 0, -edge[:, 1], edge[:, 0]))
+        total = signs[:, 0] + signs[:, 1] + signs[:, 2]
+        above = np.einsum("ij,ij->i", areas, a[:, [2, 0, 1], 2]) * total > 0
+        return np.bincount(point[above & (np.abs(total) == 3)], minlength=len(points)) % 2 == 1
+
+    def has_volume(self) -> bool:
+        """Whether the solid lies on exactly one side of any of the largest triangles."""
+        centres, step = self.triangles[:100].mean(axis=1), self._tolerance * self._normals[:100]
+        return bool((self.encloses(centres + step) != self.encloses(centres - step)).any())
+
+    def near(self, points: Array, tolerance: float) -> Array:
+        """The indices of the points (k, 3) within about `tolerance` of a triangle."""
+        point, index = self.patches.tree.overlaps(points - tolerance, points + tolerance)
+        return point[self.patches.hold(index, points[point], tolerance)]
+
+    def crossings(self, a: Array, b: Array) -> tuple[Array, Array, Array]:
+        """Where segments from `a` to `b` (k, 3) pass triangles: segment, fraction, triangle."""
+        patches, slack = self.patches, self._tolerance
+        found = [(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=int))]
+        for first in range(0, len(a), _SEGMENTS_AT_ONCE):
+            ends = np.array([end[first : first + _SEGMENTS_AT_ONCE] for end in (a, b)])
+            i, index = patches.tree.overlaps(ends.min(axis=0) - slack, ends.max(axis=0) + slack)
+            i += first
+            before, after = (
+                patches.surfaces.evaluate(patches.surface[index], p[i])[0] for p in (a, b)
+            )
+            passes = (before > 0) != (after > 0)
+            i, index, t = i[passes], index[passes], before[passes] / (before - after)[passes]
+            hit = patches.spans(index, a[i] + t[:, None] * (b[i] - a[i]), slack)
+            found.append((i[hit], t[hit], index[hit]))
+        segment, fraction, triangle = (np.concatenate(part) for part in zip(*found, strict=True))
+        return segment, fraction, triangle
+
+    @cached_property
+    def _vertices(self) -> tuple[Array, Array]:
+        """The distinct vertices (v, 3), and their numbers (n, 3) in the triangles."""
+        vertices, numbers = np.unique(self.triangles.reshape(-1, 3), axis=0, return_inverse=True)
+        return vertices, numbers.reshape(-1, 3)
+
+    @cached_property
+    def _creases(self) -> Array:
+        """The vertex numbers (e, 2) of the edges at which the surface turns sharply."""
+        numbers = self._vertices[1]
+        edges = np.stack([numbers, np.roll(numbers, -1, axis=1)], axis=2).reshape(-1, 2)
+        (edge,) = numbered([edges])
+        order = np.argsort(edge)
+        second = np.flatnonzero(~run_starts(edge[order]))
+        outwards = self.patches.surfaces.normal[self.patches.rims.ravel()]
+        cosines = -(outwards[order[second]] * outwards[order[second - 1]]).sum(axis=1)
+        return edges[order[second][cosines <= np.cos(CORNER_ANGLE)]]
+
+    def edges(self) -> Array:
+        """The ends (e, 2, 3) of the sharp edges."""
+        return self._vertices[0][self._creases]
+
+    def corners(self) -> Array:
+        """The vertices (k, 3) at which three sharp edges meet, or two at an angle."""
+        vertices, ends = self._vertices[0], self._creases.ravel()
+        pull = np.zeros_like(vertices)
+        np.add.at(pull, ends, unit(vertices[self._creases[:, ::-1].ravel()] - vertices[ends]))
+        count = np.bincount(ends, minlength=len(vertices))
+        bent = np.linalg.norm(pull, axis=1) >= 2 * np.sin(CORNER_ANGLE / 2)
+        return vertices[(count > 2) | ((count == 2) & bent)]
+
+    def is_convex(self) -> bool:
+        """Whether all the vertices lie on one side of the plane of each triangle."""
+        surfaces, planes = self.patches.surfaces, np.unique(self.patches.surface)
+        if len(planes) > _MOST_PLANES_FOR_CONVEXITY:
+            return False
+        heights = ((self._vertices[0] - surfaces.origin[i]) @ surfaces.normal[i] for i in planes)
+        return all(min(h.max(), -h.min()) <= self._tolerance for h in heights)
+
+
+def triangulated(blocks: list[Array], size: float, tolerance: float) -> list[tuple[Array, Array]]:
+    """Flat triangles for blocks of facets, given by their nodes (k, n, 3), around a solid of `size`.
+
+    Returns for each block the triangles (j, 3, 3), and the facet (j,) of each. Curved facets are all
+    divided alike, so that they fit together.
+    """
+    sags = [_sag(nodes) for nodes in blocks]
+    curved = np.concatenate(sags) > tolerance
+    wanted = np.sqrt(np.concatenate(sags).max() / (_SAG * size))
+    affordable = np.sqrt(_MOST_TRIANGLES / max(curved.sum(), 1) / 1.5)
+    divisions = int(max(min(np.ceil(wanted), affordable), 2))
+    result = []
+    for nodes, sag in zip(blocks, sags, strict=True):
+        flat, bent = np.flatnonzero(sag <= tolerance), np.flatnonzero(sag > tolerance)
+        fan = [(0, 1, 2), (0, 2, 3)][: corners_of(nodes, 3).shape[1] - 2]
+        s, t = _reference_triangles(divisions, is_quad=len(fan) == 2).reshape(-1, 2).T
+        triangles = [nodes[flat][:, fan], facet_points(nodes[bent], s, t)]
+        facets = np.append(flat.repeat(len(fan)), bent.repeat(len(s) // 3))
+        result.append((np.vstack([part.reshape(-1, 3, 3) for part in triangles]), facets))
+    return result
+
+
+def _sag(nodes: Array) -> Array:
+    """How far each facet (k, n, 3) is from being a flat polygon with straight edges."""
+    corners = corners_of(nodes, 3)
+    count = corners.shape[1]
+    normal = unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]))
+    sag = np.abs(np.einsum("knd,kd->kn", nodes - nodes[:, :1], normal)).max(axis=1)
+    if nodes.shape[1] > count:
+        along = unit(np.roll(corners, -1, axis=1) - corners)
+        off_edge = np.linalg.norm(np.cross(nodes[:, count : 2 * count] - corners, along), axis=2)
+        sag = np.maximum(sag, off_edge.max(axis=1))
+    return sag
+
+
+def _reference_triangles(divisions: int, is_quad: bool) -> Array:
+    """Triangles (j, 3, 2) that fill the unit square, or the half of it next to the origin."""
+    halves = np.array([[(0, 0), (1, 0), (0, 1)], [(1, 1), (0, 1), (1, 0)]])
+    triangles = (lattice((divisions, divisions))[:, None, None] + halves).reshape(-1, 3, 2)
+    return triangles[is_quad | (triangles.sum(axis=2).max(axis=1) <= divisions)] / divisions
