@@ -1,5 +1,6 @@
 """Reading and writing files."""
 
+from meshfree.io.domains import read_domain
 from meshfree.io.points import read_points
 
-__all__ = ["read_points"]
+__all__ = ["read_domain", "read_points"]

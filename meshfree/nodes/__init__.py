@@ -1,6 +1,20 @@
 """Node generation, and the density of a set of nodes."""
 
+from meshfree.nodes.density import (
+    fill_distance,
+    local_fill_distances,
+    separation_distance,
+    voronoi_edges,
+)
 from meshfree.nodes.generate import generate_nodes
 from meshfree.nodes.repeats import close_pairs, merge_close_nodes
 
-__all__ = ["close_pairs", "generate_nodes", "merge_close_nodes"]
+__all__ = [
+    "close_pairs",
+    "fill_distance",
+    "generate_nodes",
+    "local_fill_distances",
+    "merge_close_nodes",
+    "separation_distance",
+    "voronoi_edges",
+]

@@ -94,7 +94,11 @@ def repel(
             gaps *= np.maximum(reach - distance, 0) ** 2 / (reach * distance)
             for column, push in zip(columns, gaps, strict=True):
                 column += mobility * (np.bincount(i, push, count) - np.bincount(j, push, count))
-        moved = columns.T[moving]
-        stayed_inside = domain.inside(moved)
-        points[moving[stayed_inside]] = moved[stayed_inside]
+        rows, targets = moving, columns.T[moving]
+        for _ in range(3):  # a node that would leave the domain goes only part of the way
+            inside = domain.inside(targets)
+            points[rows[inside]] = targets[inside]
+            rows, targets = rows[~inside], (targets[~inside] + points[rows[~inside]]) / 2
+            if not len(rows):
+                break
     return points

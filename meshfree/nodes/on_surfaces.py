@@ -4,13 +4,15 @@ import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.geometry import Box, Domain
+from meshfree.geometry.arrangement import CORNER_ANGLE
+from meshfree.nodes.scattered import random_nodes
 from meshfree.nodes.crowding import thin_out, tree_of
 from meshfree.nodes.grids import tensor_grid
 from meshfree.nodes.spacing import Spacing, even_spacing
 from meshfree.nodes.surface_samples import (
     crease_samples,
     edge_samples,
-    face_samples,
+    patch_samples,
     wall_samples,
 )
 
@@ -45,9 +47,11 @@ class SurfaceNodes:
             return np.maximum(h * self._spacing_near(points), 1e3 * domain.tolerance)
 
         if domain.dim == 3:
-            creases = crease_samples(domain, lambda points: 0.2 * sizes(points))[0]
+            creases = crease_samples(domain, lambda points: 0.2 * sizes(points), CORNER_ANGLE)[0]
             edges = np.vstack([edge_samples(domain, lambda points: 0.1 * sizes(points)), creases])
-            faces = face_samples(domain, lambda points: 0.4 * sizes(points))[0]
+            faces = patch_samples(
+                domain, np.arange(len(domain.patches)), lambda points: 0.4 * sizes(points)
+            )[0]
         else:
             edges = edge_samples(domain, lambda points: 0.3 * sizes(points))
             faces = wall_samples(domain, sizes)
@@ -67,7 +71,7 @@ class SurfaceNodes:
         inside = self.domain.contains(points)
         known = np.vstack([points[inside], self.samples])
         if len(known) == 0:
-            return np.full(len(points), 0.0 if len(points) < 1e4 else np.inf)
+            known = random_nodes(self.domain, 100, 0)
         values = self.spacing(known)
         nearest = np.cumsum(inside) - 1
         nearest[~inside] = tree_of(known).query(points[~inside])[1]

@@ -6,7 +6,6 @@ import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
-from meshfree.geometry.arrangement import CORNER_ANGLE
 from meshfree.geometry.curves import unit
 from meshfree.geometry.domain import ON
 from meshfree.geometry.search import halve
@@ -14,14 +13,15 @@ from meshfree.geometry.search import halve
 Resolution = Callable[[Array], Array]  # the largest side of a box around each point (n, d)
 
 
-def face_samples(domain: Domain, resolution: Resolution) -> tuple[Array, Array]:
-    """Points (k, 3) on the boundary, and the patch (k, 1) of each."""
-    patches = domain.patches
-    each = np.arange(len(patches))[:, None]
-    return _samples(domain, each, patches.lower, patches.upper, resolution)
+def patch_samples(domain: Domain, index: Array, resolution: Resolution) -> tuple[Array, Array]:
+    """Points (k, 3) of the boundary on the patches `index`, and the patch (k, 1) of each."""
+    lower, upper = domain.patches.lower[index], domain.patches.upper[index]
+    return _samples(domain, index[:, None], lower, upper, resolution, 0.0)
 
 
-def crease_samples(domain: Domain, resolution: Resolution) -> tuple[Array, Array]:
+def crease_samples(
+    domain: Domain, resolution: Resolution, least_angle: float
+) -> tuple[Array, Array]:
     """Points (k, 3) where two patches (k, 2) meet at an angle, apart from `domain.edges`."""
     patches, slack = domain.patches, domain.tolerance
     is_curved = ~patches.surfaces.is_plane[patches.surface]
@@ -33,7 +33,7 @@ def crease_samples(domain: Domain, resolution: Resolution) -> tuple[Array, Array
     pairs = np.unique(np.sort(np.column_stack([i, j])[meet & (i != j)], axis=1), axis=0)
     lower = patches.lower[pairs].max(axis=1)
     upper = np.maximum(patches.upper[pairs].min(axis=1), lower)
-    return _samples(domain, pairs, lower, upper, resolution)
+    return _samples(domain, pairs, lower, upper, resolution, least_angle)
 
 
 def edge_samples(domain: Domain, resolution: Resolution) -> Array:
@@ -65,13 +65,34 @@ def wall_samples(domain: Domain, resolution: Resolution) -> Array:
     return points[domain.inside(points + step) != domain.inside(points - step)]
 
 
-def project(domain: Domain, on: Array, points: Array) -> tuple[Array, Array]:
-    """Move points (k, 3) onto the surfaces of all their patches `on` (k, 1 or 2).
+def triangle_sides(domain: Domain) -> Array:
+    """The ends (k, 2, 3) of the sides of those patches that are flat triangles."""
+    patches = domain.patches
+    planes = np.column_stack([patches.surface, patches.rims])
+    planes = planes[((planes >= 0) & patches.surfaces.is_plane[planes]).all(axis=1)]
+    triples = planes[:, [[0, 1, 2], [0, 2, 3], [0, 3, 1]]].reshape(-1, 3)
+    near = patches.surfaces.origin[triples[:, 0]]
+    values, normals = patches.surfaces.evaluate(triples.ravel(), np.repeat(near, 3, axis=0))
+    steps = np.linalg.solve(normals.reshape(-1, 3, 3), values.reshape(-1, 3, 1))
+    vertices = (near - steps[:, :, 0]).reshape(-1, 3, 3)
+    return np.stack([vertices, np.roll(vertices, 1, axis=1)], axis=2).reshape(-1, 2, 3)
 
-    Returns them, and whether each has arrived on a face, or on a sharp edge, of the domain.
+
+def project(
+    domain: Domain,
+    on: Array,
+    points: Array,
+    least_angle: float,
+    planes: tuple[Array, Array] | None = None,
+) -> tuple[Array, Array, Array]:
+    """Move points (k, 3) onto the surfaces of their patches `on` (k, 1 or 2), by Newton's method.
+
+    Beside a single patch, each may be held to a plane given by a point and a unit normal. Returns
+    the points, the normals (k, 1 or 2, 3), and whether each has arrived on the boundary: with two
+    patches, on an edge at which they meet at `least_angle` or more.
     """
     patches, points = domain.patches, points.copy()
-    normals = np.zeros((*on.shape, 3))
+    normals = np.zeros((len(on), on.shape[1] + (planes is not None), 3))
     todo = np.arange(len(points))
     with np.errstate(all="ignore"):
         for _ in range(12):
@@ -80,23 +101,31 @@ def project(domain: Domain, on: Array, points: Array) -> tuple[Array, Array]:
                 values, gradients = patches.surfaces.evaluate(patches.surface[patch], points[todo])
                 normals[todo, column] = unit(gradients)
                 heights.append(values / np.linalg.norm(gradients, axis=1))
+            if planes is not None:
+                normals[todo, 1] = planes[1][todo]
+                heights.append(((points[todo] - planes[0][todo]) * planes[1][todo]).sum(axis=1))
             step = _least_step(normals[todo], heights)
             points[todo] -= step
             todo = todo[np.abs(step).max(axis=1) > domain.rounding]
             if not len(todo):
                 break
     arrived = np.isfinite(points).all(axis=1)
+    points[~arrived] = domain.bounds[0]
     if on.shape[1] == 2:
-        arrived &= np.abs(np.einsum("ij,ij->i", *normals.swapaxes(0, 1))) < np.cos(CORNER_ANGLE)
+        arrived &= np.abs((normals[:, 0] * normals[:, 1]).sum(axis=1)) < np.cos(least_angle)
     for patch in on.T:
         arrived[arrived] = patches.hold(patch[arrived], points[arrived], domain.tolerance)
 
     # One of the two sides of a face is inside, and one or three of the four around an edge.
     signs = np.array([[1], [-1]] if on.shape[1] == 1 else [[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    probes = points[arrived, None] + 30 * domain.tolerance * (signs @ normals[arrived])
-    inside = domain.inside(probes.reshape(-1, 3)).reshape(-1, len(signs))
-    arrived[arrived] = inside.sum(axis=1) % 2 == 1
-    return points, arrived
+    heights = [np.full(arrived.sum(), 30 * domain.tolerance)] * on.shape[1]
+    own_normals = normals[arrived, : on.shape[1]]
+    sides_inside = sum(
+        domain.inside(points[arrived] + _least_step(own_normals, list(sign[:, None] * heights)))
+        for sign in signs
+    )
+    arrived[arrived] = sides_inside % 2 == 1
+    return points, normals, arrived
 
 
 def _least_step(normals: Array, heights: list[Array]) -> Array:
@@ -109,7 +138,12 @@ def _least_step(normals: Array, heights: list[Array]) -> Array:
 
 
 def _samples(
-    domain: Domain, on: Array, lower: Array, upper: Array, resolution: Resolution
+    domain: Domain,
+    on: Array,
+    lower: Array,
+    upper: Array,
+    resolution: Resolution,
+    least_angle: float,
 ) -> tuple[Array, Array]:
     """Project the centres of small boxes that may meet all their patches `on` (k, 1 or 2)."""
     patches = domain.patches
@@ -133,7 +167,8 @@ def _samples(
         parent, lower, upper = halve(lower, upper, axes)
         on = on[parent]
     # Off the centre, since that of a ball or a cylinder has no nearest point on it.
-    points, arrived = project(domain, on, lower + [0.5013, 0.4971, 0.5037] * (upper - lower))
+    starts = lower + [0.5013, 0.4971, 0.5037] * (upper - lower)
+    points, _, arrived = project(domain, on, starts, least_angle)
     return points[arrived], on[arrived]
 
 

@@ -77,13 +77,13 @@ def _misfit(interior: Interior, n: int) -> float:
 
 def _best_of(attempts: list[Interior], n: int, spacing: Spacing, protected: int) -> Array | None:
     """Where the count jumps past n: the nearest fit, or else the least excess, thinned out."""
-    best = min(attempts, key=lambda interior: _misfit(interior, n))
+    best = min(attempts, key=lambda interior: round(_misfit(interior, n), 4))
     if _misfit(best, n) < np.inf:
         return best.nodes(n - len(best.boundary))
     ample = [interior for interior in attempts if len(interior.boundary) + int(interior.room) >= n]
     if not ample:
         return None
-    best = min(ample, key=lambda interior: len(interior.boundary) + interior.room)
+    best = min(ample, key=lambda interior: len(interior.boundary) + int(interior.room))
     points = best.nodes(int(best.room))
     kept = least_crowded(points, spacing, n, protected)
     return repel(best.domain, points[kept], kept >= len(best.boundary), spacing, best.h, 2)
