@@ -1,0 +1,5 @@
+"""Tensor B-splines on a grid that the domain cuts."""
+
+from meshfree.spaces.spline.space import SplineSpace
+
+__all__ = ["SplineSpace"]

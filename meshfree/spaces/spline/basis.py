@@ -1,0 +1,70 @@
+"""The basis of extended B-splines."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from meshfree.arrays import Array, Derivative
+from meshfree.errors import FormError
+from meshfree.linalg import factorize
+from meshfree.spaces.basis import Basis, Table
+from meshfree.spaces.groups import Groups
+from meshfree.spaces.spline.extension import extend
+from meshfree.spaces.spline.gram import inner_products
+from meshfree.spaces.spline.grid import Grid
+from meshfree.spaces.spline.raw import RawSplines
+
+
+class SplineBasis(Basis):
+    """Tensor B-splines on a grid, split at gaps, and extended where they barely touch the domain."""
+
+    is_sparse = True
+
+    def __init__(self, grid: Grid, degree: int) -> None:
+        super().__init__(grid.domain)
+        self.grid, self.degree = grid, degree
+        self.splines = RawSplines(grid, degree)
+        self.boxes = grid.boxes
+        self.width = (degree + 1) ** grid.domain.dim
+        self.gauss_points = degree + 2
+        self.approximation_order = degree + 1
+        self.extension = extend(grid, self.splines.knots, self.splines.supports)
+        self.size = (
+            self.splines.supports.count if self.extension is None else self.extension.shape[1]
+        )
+
+    def __repr__(self) -> str:
+        cells = " x ".join(map(str, self.grid.shape))
+        return f"B-splines of degree {self.degree} on {cells} cells"
+
+    def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
+        return self.splines.tabulate(groups.cells, self.grid.in_cells(groups), derivatives)
+
+    def combine(
+        self, raw: Array, groups: Groups, derivatives: Sequence[Derivative]
+    ) -> dict[Derivative, Array]:
+        return self.splines.combine(raw, groups.cells, self.grid.in_cells(groups), derivatives)
+
+    def spacing(self, points: Array) -> Array:
+        return np.full(len(points), self.grid.widths.min())
+
+    def require_derivatives(self, count: int, *, conforming: bool) -> None:
+        if conforming and count > self.degree:
+            raise FormError(
+                f"The form has derivatives of order {count}, but those of order {self.degree} "
+                f"of these splines jump between cells. Use a SplineSpace of degree {count} or more."
+            )
+
+    def locate(self, points: Array) -> Array:
+        return self.grid.locate(points)
+
+    def interpolate(self, sample: Callable[[Array], Array]) -> Array:
+        """The least-squares fit at the quadrature points.
+
+        A local fit would be cheaper, but on cut cells it magnifies errors by orders of magnitude.
+        """
+        products = inner_products(self.splines, self.boxes, self.gauss_points, sample)
+        gram, loads = products.gram, products.loads
+        if self.extension is not None:
+            gram, loads = self.extension.T @ gram @ self.extension, self.extension.T @ loads
+        return factorize(gram.tocsr()).solve(loads)

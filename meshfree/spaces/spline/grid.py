@@ -1,0 +1,114 @@
+"""A uniform grid over a domain, and the connected pieces of the domain in its cells."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.geometry.search import lattice
+from meshfree.quadrature import cover, split_into_pieces
+from meshfree.spaces.groups import Groups
+from meshfree.spaces.spline.bernstein import CellPoints
+
+
+class Grid:
+    """`shape` cells that fill the bounds of a domain.
+
+    A cell holds no piece of the domain, one, or several if a gap runs through it. The pieces are
+    what `Basis` calls cells: the same splines are active on all of a piece.
+    """
+
+    def __init__(self, domain: Domain, shape: tuple[int, ...]) -> None:
+        self.domain, self.shape = domain, shape
+        self.origin = domain.bounds[0]
+        self.widths = (domain.bounds[1] - self.origin) / shape
+        lower, upper = cover(domain, shape)
+        self._pieces = pieces = split_into_pieces(domain, lower, upper)
+        self._counts = np.bincount(pieces.box, minlength=len(lower)).astype(np.int32)
+        self._firsts = np.cumsum(self._counts, dtype=np.int32) - self._counts
+        occupied = np.flatnonzero(self._counts)
+        #: The corners (m, d) of the cells that hold a piece.
+        self.boxes = lower[occupied], upper[occupied]
+        #: The index (pieces, d) of the cell of each piece, in lexicographic order.
+        self.cell = np.stack(np.unravel_index(pieces.box, shape), axis=1)
+        #: The share (pieces,) of its cell that each piece fills.
+        self.fraction = pieces.volume / (upper - lower)[pieces.box].prod(axis=1)
+        self.is_full = self.fraction > 1 - 1e-9
+        #: The pairs (e, 2) of pieces that meet across a face.
+        self.neighbours = pieces.neighbours
+        #: A point (pieces, d) in each piece.
+        self.centre = pieces.centre
+
+    def matches(self, other: "Grid") -> bool:
+        return self.shape == other.shape and self.domain == other.domain
+
+    def largest_nearby(self, values: Array, steps: int = 1) -> Array:
+        """For each piece, the largest of `values` (pieces,) within some steps across faces."""
+        here, there = self.neighbours.T
+        for _ in range(steps):
+            known, values = values, values.copy()
+            np.maximum.at(values, here, known[there])
+            np.maximum.at(values, there, known[here])
+        return values
+
+    def in_cells(self, groups: Groups) -> CellPoints:
+        """Groups of points in the coordinates of the cells of their pieces."""
+        is_tensor = groups.axes is not None
+        given = (
+            groups.points.transpose(2, 0, 1) if groups.axes is None else groups.axes.swapaxes(0, 1)
+        )
+        local = np.subtract(given, self.origin[:, None, None], order="C")
+        local /= self.widths[:, None, None]
+        local -= self.cell[groups.cells].T[:, :, None]
+        if (
+            is_tensor
+            and np.abs(local - local[:, :1]).max() <= self.domain.rounding / self.widths.min()
+        ):
+            local = local[:, :1]
+        return CellPoints(local, is_tensor)
+
+    def locate(self, points: Array) -> Array:
+        """The piece (n,) of each point (n, d); for a point outside, a piece nearby."""
+        piece = self._piece_in_cell(points)
+        if not self.is_full.all() or not self._counts.all():
+            # A wall may run along a face, with nothing or the far side of a gap in the next cell.
+            doubtful = np.flatnonzero((piece < 0) | ~self.is_full[piece])
+            place = (points[doubtful] - self.origin) / self.widths
+            on_face = np.abs(place - np.rint(place)) * self.widths <= self.domain.tolerance
+            doubtful = doubtful[on_face.any(axis=1)]
+            if len(doubtful):
+                piece[doubtful] = self._piece_at_face(points[doubtful])
+        if (lost := piece < 0).any():
+            piece[lost] = self._tree.query(points[lost])[1]
+        return piece
+
+    def _piece_in_cell(self, points: Array) -> Array:
+        """The piece of each point among those of its cell, or -1 if the cell is empty."""
+        box = np.zeros(len(points), dtype=int)
+        for x, start, width, count in zip(
+            points.T, self.origin, self.widths, self.shape, strict=True
+        ):
+            box = box * count + np.clip((x - start) / width, 0, count - 1).astype(int)
+        counts = self._counts[box]
+        piece = np.where(counts > 0, self._firsts[box], -1).astype(int)
+        if (shared := counts > 1).any():
+            piece[shared] = self._pieces.locate(points[shared], box[shared])
+        return piece
+
+    def _piece_at_face(self, points: Array) -> Array:
+        """Of the pieces in the cells around each point, the nearest that a short step enters."""
+        dim, step = self.domain.dim, 2 * self.domain.tolerance
+        around = points[:, None] + step * (2 * lattice((2,) * dim) - 1)
+        pieces = self._piece_in_cell(around.reshape(-1, dim)).reshape(len(points), -1)
+        towards = self.centre[pieces] - points[:, None]
+        distance = np.linalg.norm(towards, axis=2)
+        probes = points[:, None] + towards * (8 * step / np.maximum(distance, 8 * step))[..., None]
+        enters = self.domain.inside(probes.reshape(-1, dim)).reshape(pieces.shape)
+        cost = np.where(pieces < 0, np.inf, distance + self.domain.diameter * ~enters)
+        return pieces[np.arange(len(points)), cost.argmin(axis=1)]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.centre)

@@ -1,0 +1,66 @@
+"""Johnson's shift-invariant space as a trial space."""
+
+import numpy as np
+
+from meshfree.arrays import as_count, as_positive
+from meshfree.errors import InputError, SizeError
+from meshfree.geometry import Domain
+from meshfree.quadrature import measure
+from meshfree.spaces.space import UniformSpace, as_domain
+from meshfree.spaces.spline.basis import SplineBasis
+from meshfree.spaces.spline.grid import Grid
+
+HIGHEST_DEGREE = 10
+MOST_CELLS = 10_000_000
+MOST_ENTRIES = 400_000_000
+
+
+class SplineSpace(UniformSpace):
+    """Tensor B-splines of a `degree` in each coordinate, on a grid that the domain cuts.
+
+    The grid fills the bounds of the domain with cells at most `h` wide. The functions have
+    degree - 1 continuous derivatives, and approximate smooth ones to O(h^degree) in H¹.
+    `shape=(d,)` makes a vector space. A spline that reaches across a gap becomes one function on
+    each side, and one that barely touches the domain is joined to its neighbours.
+
+    The degree is 1 to 10, the grid has at most 10 million cells, and the matrix of one component
+    at most 400 million entries.
+    """
+
+    def __init__(
+        self, domain: Domain, h: float, degree: int = 3, *, shape: tuple[int, ...] = ()
+    ) -> None:
+        domain = as_domain(domain)
+        self.h = as_positive(h, "The cell width h")
+        self.degree = as_count(degree, "The degree", 1)
+        if self.degree > HIGHEST_DEGREE:
+            raise InputError(
+                f"Above degree {HIGHEST_DEGREE}, B-splines lose more to rounding than they gain; "
+                f"lower the degree {degree} and use a smaller h."
+            )
+        grid = Grid(domain, _count_cells(domain, self.h, self.degree))
+        super().__init__(SplineBasis(grid, self.degree), shape)
+
+
+def _count_cells(domain: Domain, h: float, degree: int) -> tuple[int, ...]:
+    """The number of cells along each axis. Refuses a grid that is too large."""
+    lengths = domain.bounds[1] - domain.bounds[0]
+    with np.errstate(over="ignore"):
+        # A length that is a multiple of h but for rounding must not get one more cell.
+        counts = np.maximum(np.ceil((lengths - domain.rounding) / h * (1 - 1e-12)), 1)
+        cells = counts.prod()
+        entries = ((counts + degree) * (2 * degree + 1)).prod()
+    if cells > MOST_CELLS:
+        raise SizeError(
+            f"With h = {h:g} the grid would have {cells:.3g} cells; the limit is {MOST_CELLS:,}. "
+            "Use a larger h, and a higher degree for accuracy."
+        )
+    if entries > MOST_ENTRIES:
+        entries *= measure(domain) / lengths.prod()
+    if entries > MOST_ENTRIES:
+        raise SizeError(
+            f"With h = {h:g} and degree {degree} a matrix would have {entries:.3g} entries "
+            f"({12e-9 * entries:.3g} GB); the limit is {MOST_ENTRIES:,}. Use a larger h or a lower "
+            "degree."
+        )
+    return tuple(int(count) for count in counts)

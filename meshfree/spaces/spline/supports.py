@@ -1,0 +1,102 @@
+"""The raw splines: one for each connected part of a B-spline's support within the domain."""
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from meshfree.arrays import Array
+from meshfree.spaces.spline.grid import Grid
+
+
+class Supports:
+    """Which raw splines are active on which pieces of a grid.
+
+    A support is a box of degree + 1 cells a side. Its connected parts are found one axis at a
+    time: pieces join to rows of that length, rows to squares, squares to cubes. Raw splines are
+    numbered in the lexicographic order of their B-splines.
+    """
+
+    def __init__(self, grid: Grid, degree: int) -> None:
+        self.shape = tuple(cells + degree for cells in grid.shape)
+        position, edges = np.ravel_multi_index(tuple(grid.cell.T), self.shape), grid.neighbours
+        # For each axis and each part so far, the degree + 1 longer parts that it belongs to.
+        self._links: list[Array] = []
+        for axis in range(len(self.shape)):
+            stride = math.prod(self.shape[axis + 1 :])
+            link, position, edges = _join_along(
+                stride, degree, position, edges, grid.domain.is_convex
+            )
+            self._links.append(link)
+        #: The flat index (count,) in `shape` of the B-spline that each raw spline is part of.
+        self.position = position
+        self.count = len(position)
+        self.sheet, self.numbers = self._sheets(len(grid.cell))
+
+    def active(self, pieces: Array) -> Array:
+        """The raw splines (b, (degree + 1)^d) on `pieces` (b,), the last axis fastest."""
+        parts = pieces
+        for link in self._links:
+            parts = link.take(parts, axis=0)
+        return parts.reshape(len(pieces), math.prod(parts.shape[1:]))
+
+    def largest_in_support(self, scores: Array) -> Array:
+        """For each raw spline, the largest of the integers `scores` (pieces,) on its pieces."""
+        for link in self._links:
+            largest = np.full(link.max() + 1, scores.min())
+            np.maximum.at(largest, link.ravel(), scores.repeat(link.shape[1]))
+            scores = largest
+        return scores
+
+    def any_active(self, flags: Array) -> Array:
+        """For each piece, whether one of its raw splines has its flag (count,) set."""
+        for link in reversed(self._links):
+            flags = flags[link].any(axis=1)
+        return flags
+
+    def _sheets(self, pieces: int) -> tuple[Array, list[Array]]:
+        """Sort the pieces into sheets, on each of which a B-spline stands for one raw spline.
+
+        Returns the sheet of each piece, and for each sheet the raw splines as an array of `shape`.
+        """
+        sheet, tables = np.full(pieces, -1), []
+        while (left := sheet < 0).any():
+            # The last piece that is left gets all its splines, so each round places at least one.
+            claim = self.largest_in_support(np.where(left, np.arange(pieces), -1))
+            strongest = np.zeros(math.prod(self.shape), dtype=int)
+            np.maximum.at(strongest, self.position, claim)
+            wins = claim == strongest[self.position]
+            numbers = np.full(len(strongest), -1, dtype=np.int32)
+            numbers[self.position[wins]] = np.flatnonzero(wins)
+            sheet[left & ~self.any_active(~wins)] = len(tables)
+            tables.append(numbers.reshape(self.shape))
+        return sheet, tables
+
+
+def _join_along(
+    stride: int, degree: int, position: Array, edges: Array, is_convex: bool
+) -> tuple[Array, Array, Array]:
+    """Join the parts at `position` (n,) that `edges` (e, 2) connect, in windows along one axis.
+
+    Returns the joined parts (n, degree + 1) that each part lies in, their positions, and the
+    edges between them along the other axes.
+    """
+    window = position[:, None] + stride * np.arange(degree + 1)
+    if is_convex:  # every window is connected
+        is_met = np.bincount(window.ravel()) > 0
+        return (np.cumsum(is_met) - 1)[window], np.flatnonzero(is_met), edges
+
+    along = position[edges[:, 1]] - position[edges[:, 0]] == stride
+    node = np.arange(window.size, dtype=np.int32).reshape(window.shape)
+    below, above = node[edges[along, 0], 1:].ravel(), node[edges[along, 1], :-1].ravel()
+    graph = coo_array((np.ones(len(below)), (below, above)), shape=(window.size,) * 2)
+    count, label = connected_components(graph, directed=False)
+    joined = np.empty(count, dtype=int)
+    joined[label] = window.ravel()
+    order = np.argsort(joined, kind="stable")
+    link = np.argsort(order)[label].reshape(window.shape)
+
+    first, second = (link[end].ravel() for end in edges[~along].T)
+    across = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return link, joined[order], np.stack(across.tocsr().nonzero(), axis=1)  # without repeats
