@@ -10,6 +10,7 @@ import numpy as np
 from meshfree.arrays import Array, Derivative
 from meshfree.assembly.sparse import Rows, sum_local_matrices
 from meshfree.spaces import Basis, Groups, Table
+from meshfree.spaces.spline.products import Moments
 
 
 class Block(Protocol):
@@ -32,8 +33,8 @@ class Block(Protocol):
 
     def matrix(
         self, test: Basis, trial: Basis, terms: dict[tuple[Derivative, Derivative], Array]
-    ) -> Array | Rows:
-        """Σ_αβ B_αᵀ diag(c_αβ) B_β: an array if both bases are dense, sparse rows otherwise."""
+    ) -> Array | Rows | Moments:
+        """Σ_αβ B_αᵀ diag(c_αβ) B_β: an array for dense bases, else sparse rows or moments."""
 
 
 @dataclass

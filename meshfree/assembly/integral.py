@@ -10,6 +10,7 @@ import scipy.sparse
 
 from meshfree.arrays import Array, Derivative, format_point
 from meshfree.assembly.block import Block
+from meshfree.assembly.grid import splines_of
 from meshfree.assembly.partition import RuleSpec
 from meshfree.assembly.sparse import Rows, sum_rows
 from meshfree.errors import DataError
@@ -17,6 +18,7 @@ from meshfree.forms.compiler import Integrand
 from meshfree.forms.fields import Field
 from meshfree.linalg import Matrix
 from meshfree.spaces import Basis, Space
+from meshfree.spaces.spline.products import Moments, sum_products
 
 #: The components of the arguments that a part of the result belongs to: (), (i,) or (i, j).
 Components = tuple[int, ...]
@@ -80,7 +82,7 @@ class Integral:
     def add(self, sums: dict[Components, Any], shares: dict[Components, Any]) -> None:
         """Add the shares of one block to the running sums."""
         for components, share in shares.items():
-            if isinstance(share, Rows):
+            if isinstance(share, Rows | Moments):
                 sums.setdefault(components, []).append(share)
             elif isinstance(share, tuple):
                 index, values = share
@@ -125,9 +127,12 @@ def _restrict(basis: Basis, raw: Matrix) -> Matrix:
     return raw if basis.extension is None else scipy.sparse.csr_array(basis.extension.T) @ raw
 
 
-def _sparse_part(test: Basis, trial: Basis, parts: list[Rows] | Array) -> Matrix:
+def _sparse_part(test: Basis, trial: Basis, parts: list[Any] | Array) -> Matrix:
     if isinstance(parts, np.ndarray):
         return scipy.sparse.csr_array(parts)
-    raw = sum_rows(parts, (test.raw_size, trial.raw_size))
+    if parts and isinstance(parts[0], Moments):
+        raw = sum_products(splines_of(test), splines_of(trial), parts)
+    else:
+        raw = sum_rows(parts, (test.raw_size, trial.raw_size))
     parts.clear()
     return _restrict(test, raw if trial.extension is None else raw @ trial.extension)

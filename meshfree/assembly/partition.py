@@ -10,6 +10,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.assembly.block import Block, TableBlock
 from meshfree.assembly.boxes import Boxes, Selection, common_boxes, grade_towards
+from meshfree.assembly.grid import GridBlock, common_grid
 from meshfree.geometry import Domain
 from meshfree.quadrature import Rule, boundary_rule, cover, domain_rule, gauss, tensor_rule
 from meshfree.spaces import Basis, Groups, batch_by_label
@@ -56,6 +57,8 @@ def _build(spec: RuleSpec) -> list[BlockMaker]:
     if not len(boxes[0]):
         return []
     most = min((basis.block_points for basis in spec.bases), default=_PLAIN_BLOCK_POINTS)
+    if common_grid(spec.bases):
+        most = _PLAIN_BLOCK_POINTS  # it has no tables
     if spec.on_boundary:
         rule = boundary_rule(
             spec.domain, *boxes, spec.order, spec.where, interfaces=spec.interfaces
@@ -78,7 +81,20 @@ def _tensor_block(spec: RuleSpec, lower: Array, upper: Array) -> Block:
     points, weights = tensor_rule(lower, upper, spec.order)
     axes = lower[..., None] + (upper - lower)[..., None] * gauss(spec.order)[0]
     groups = {b: Groups(points, b.locate((lower + upper) / 2), axes) for b in spec.bases}
-    return TableBlock(points.reshape(-1, spec.domain.dim), weights.ravel(), None, groups)
+    return _block(spec, points, weights, None, groups)
+
+
+def _block(
+    spec: RuleSpec,
+    points: Array,
+    weights: Array,
+    normals: Array | None,
+    groups: dict[Basis, Groups],
+) -> Block:
+    """The fastest block that serves the bases, for `points` (b, q, d) and `weights` (b, q)."""
+    if grid := common_grid(spec.bases):
+        return GridBlock(grid, groups[spec.bases[0]], weights, normals)
+    return TableBlock(points.reshape(-1, spec.domain.dim), weights.ravel(), normals, groups)
 
 
 def _cut_blocks(spec: RuleSpec, rule: Rule, boxes: Boxes, most: int) -> list[BlockMaker]:
@@ -96,9 +112,10 @@ def _cut_blocks(spec: RuleSpec, rule: Rule, boxes: Boxes, most: int) -> list[Blo
 
     def block(index: Array, is_own: Array) -> Block:
         points = rule.points[index]
-        return TableBlock(
-            points.reshape(-1, spec.domain.dim),
-            (rule.weights[index] * is_own).ravel(),
+        return _block(
+            spec,
+            points,
+            rule.weights[index] * is_own,
             None if rule.normals is None else rule.normals[index.ravel()],
             {basis: Groups(points, cell[index[:, 0]]) for basis, cell in cells.items()},
         )
