@@ -1,7 +1,6 @@
 """The choice of a quadrature rule for an integral, from its spaces and its data."""
 
 from functools import lru_cache
-from typing import Any
 
 import sympy
 
@@ -61,18 +60,20 @@ def choose_rule(
 
     constants = {
         symbol: with_constant_values(field)
-        for symbol, field in zip(program.symbols, program.inputs, strict=True)
         if isinstance(field.terminal, Constant)
+        else sympy.S.Zero
+        for symbol, field in zip(program.symbols, program.inputs, strict=True)
+        # Nitsche's terms shift conditions by a rounding error along the normal.
+        if isinstance(field.terminal, Constant | Normal)
     }
     level_sets = (f.xreplace(constants) for f in interfaces_of(program.expressions))
     variables = set(coordinates(domain.dim))
     singular = {point for basis in bases for point in basis.singular_points}
     singular |= set(_singular_points(sympy.Tuple(*program.expressions), domain))
-    where: Any = measure.where
     return RuleSpec(
         domain,
         measure.kind == "ds",
-        with_constant_values(where) if isinstance(where, sympy.Basic) else where,
+        measure.where,
         order + extra_points,
         tuple(dict.fromkeys(bases)),
         interfaces=tuple(f for f in level_sets if f.free_symbols and f.free_symbols <= variables),

@@ -100,8 +100,7 @@ def curl(f: Any) -> Any:
     tensor = tensor_of(f)
     if not tensor.shape:
         return tensor_of([Dx(f, 1), -Dx(f, 0)])
-    dim, is_open = _dimension(tensor)
-    length = 3 if dim == 3 or tensor.shape == (3,) else 2
+    length = 3 if _dimension(tensor)[0] == 3 or tensor.shape == (3,) else 2
     v = fit(tensor, (length,), "The argument of curl")
 
     def rotation(i: int, j: int) -> sympy.Expr:

@@ -25,16 +25,20 @@ def as_where(where: Any) -> Any:
             f"The condition is plain {where}. Python's `==` does not make a condition; "
             "write sympy.Eq(x, 1), and join conditions with & and |."
         )
-    if isinstance(where, tuple | list | set) and where:
-        if all(isinstance(tag, str | int | np.integer) for tag in where):
-            return tuple(map(as_where, where))
-    elif isinstance(where, np.integer):
-        return int(where)
-    elif where is None or isinstance(where, str | int):
+    if where is None or isinstance(where, str | int):
         return where
-    elif isinstance(where, Boolean) and not isinstance(where, sympy.Symbol):
-        if not any(field.terminal.dim != 0 for field in fields_in(where)):
-            return where
+    if isinstance(where, np.integer):
+        return int(where)
+    is_list = isinstance(where, tuple | list | set) and where
+    if is_list and all(isinstance(tag, str | int | np.integer) for tag in where):
+        return tuple(map(as_where, where))
+    if isinstance(where, Boolean) and not isinstance(where, sympy.Symbol):
+        if where.has(Field):
+            raise InputError(
+                f"The condition {where} may hold only coordinates and numbers. For a part that "
+                "changes, multiply the integrand by Piecewise((1, condition), (0, True))."
+            )
+        return where
     raise InputError(
         f"{where!r} selects no part of a domain. Give a tag, a tuple of tags, or a sympy "
         "condition on the coordinates such as x < 0."
@@ -158,10 +162,7 @@ class Form:
 
     @cached_property
     def terminals(self) -> list[Terminal]:
-        """All that the value of the form depends on, the constants in its conditions included."""
-        conditions = [m.where for m in self.integrals if isinstance(m.where, Boolean)]
-        fields = self.fields + fields_in(sympy.Tuple(*conditions))
-        return list(dict.fromkeys(field.terminal for field in fields))
+        return list(dict.fromkeys(field.terminal for field in self.fields))
 
     @cached_property
     def degrees(self) -> dict[Degrees, sympy.Expr]:

@@ -135,9 +135,9 @@ def split(function: Any) -> tuple[Any, ...]:
         return split_components(function.components(), function.space)
     components = tensor_of(function).components()
     first = components.flat[0]
-    if isinstance(first, Field) and isinstance(first.terminal, Argument):
-        if components.shape == first.terminal.shape:
-            return split_components(components, first.terminal.space)
+    argument = first.terminal if isinstance(first, Field) else None
+    if isinstance(argument, Argument) and components.shape == argument.shape:
+        return split_components(components, argument.space)
     raise FormError("split takes a Function, TrialFunction or TestFunction of a mixed space.")
 
 

@@ -8,6 +8,7 @@ import sympy
 from meshfree.arrays import Array
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Test, Trial
+from meshfree.forms.arity import degrees_of
 from meshfree.forms.calculus import along_axes, directional
 from meshfree.forms.data import Constant, as_data
 from meshfree.forms.fields import ZERO, Field, Terminal, replace_fields
@@ -53,18 +54,27 @@ def _arguments(form: Form, kind: type) -> list[Terminal]:
 
 def lhs(form: Form) -> Form:
     """The terms with the trial function: the a of F = a - L."""
-    if all(trial for _, trial in as_form(form).degrees):
-        return form
-    rule = lambda field: field if is_trial(field.terminal) else None  # noqa: E731
-    return _with_arguments(form.map(lambda integrand: directional(integrand, rule)))
+    part = as_form(form).map(lambda integrand: _sides(integrand)[0])
+    return _with_arguments(part, *_arguments(form, Test), *_arguments(form, Trial))
 
 
 def rhs(form: Form) -> Form:
     """The terms without the trial function, negated: the L of F = a - L."""
-    if not any(trial for _, trial in as_form(form).degrees):
-        return -form
-    without = substitute(form, lambda field: 0 if is_trial(field.terminal) else None)
-    return _with_arguments(-without, *_arguments(form, Test))
+    part = as_form(form).map(lambda integrand: -_sides(integrand)[1])
+    return _with_arguments(part, *_arguments(form, Test))
+
+
+def _sides(integrand: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """The part that is linear in the trial function, and the part without it."""
+    linear, constant = [], []
+    for term in sympy.Add.make_args(integrand):
+        has_trial = {trial for _, trial in degrees_of(term)}
+        if has_trial == {0, 1}:
+            linear.append(directional(term, lambda f: f if is_trial(f.terminal) else None))
+            constant.append(replace_fields(term, lambda f: 0 if is_trial(f.terminal) else None))
+        else:
+            (linear if 1 in has_trial else constant).append(term)
+    return sympy.Add(*linear), sympy.Add(*constant)
 
 
 def derivative(form: Form, function: Function, direction: Any = None) -> Form:

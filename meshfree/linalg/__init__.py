@@ -2,12 +2,13 @@
 
 from meshfree.linalg.eigen import largest_eigenvalue
 from meshfree.linalg.factorization import Factorization, Matrix, is_hermitian
-from meshfree.linalg.factorize import factorize
+from meshfree.linalg.factorize import equilibrate, factorize
 from meshfree.linalg.threads import thread_map
 
 __all__ = [
     "Factorization",
     "Matrix",
+    "equilibrate",
     "factorize",
     "is_hermitian",
     "largest_eigenvalue",

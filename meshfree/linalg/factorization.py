@@ -20,6 +20,8 @@ class Factorization:
     solve: Callable[[Array], Array]
     #: Whether the matrix is known to be Hermitian and positive definite.
     definite: bool
+    #: Whether another right-hand side costs little beside the factorisation.
+    direct: bool = True
 
 
 def is_hermitian(matrix: Matrix) -> bool:

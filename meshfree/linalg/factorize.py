@@ -32,7 +32,7 @@ def factorize(matrix: Matrix) -> Factorization:
         rows = scale if rhs.ndim == 1 else scale[:, None]
         return rows * inner.solve(rows * rhs)
 
-    return Factorization(solve, inner.definite)
+    return Factorization(solve, inner.definite, inner.direct)
 
 
 def equilibrate(matrix: Matrix) -> Array:

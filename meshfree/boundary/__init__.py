@@ -1,0 +1,7 @@
+"""Turns boundary conditions into terms of a form. It knows nothing of matrices."""
+
+from meshfree.boundary.conditions import ClampedBC, DirichletBC, NeumannBC, RobinBC
+from meshfree.boundary.impose import Imposed, impose
+from meshfree.boundary.nitsche import Penalty
+
+__all__ = ["ClampedBC", "DirichletBC", "Imposed", "NeumannBC", "Penalty", "RobinBC", "impose"]

@@ -1,0 +1,106 @@
+"""The boundary conditions that a user states. The flux in them is always the form's own."""
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array
+from meshfree.errors import FormError, InputError
+from meshfree.forms.arguments import Argument
+from meshfree.forms.data import as_data
+from meshfree.forms.fields import fields_in
+from meshfree.forms.form import as_where
+from meshfree.forms.tensor import Operand, tensor_of
+from meshfree.quadrature import boundary_measure
+from meshfree.spaces import Space, as_space
+
+
+class BoundaryCondition:
+    """Data g on a part of the boundary, for a space or for one of its `sub` spaces."""
+
+    def __init__(self, space: Space, g: Any, where: Any) -> None:
+        self.space = as_space(space)
+        self.where = as_where(where)
+        if self.where is not None:
+            boundary_measure(space.domain, self.where)  # reports a wrong tag where it was typed
+        self.g = self._data(g, space.shape, "g").ravel()
+
+    def __repr__(self) -> str:
+        g = self.g.tolist() if self.space.shape else self.g[0]
+        where = "" if self.where is None else f", where={self.where!r}"
+        return f"{type(self).__name__}(g={g}{where})"
+
+    def _data(self, value: Any, shape: tuple[int, ...], name: str) -> Array:
+        what = f"`{name}` of {type(self).__name__}"
+        if isinstance(value, str):
+            raise InputError(f"{what} is the text {value!r}; pass a tag as where={value!r}.")
+        data = as_data(value, shape, what)
+        if fields_in(sympy.Tuple(*data.flat), Argument):
+            raise FormError(f"{what} holds a test or trial function; put that term into the form.")
+        return data
+
+    def components_in(self, space: Space) -> range:
+        """Which components of the problem's space the condition is for."""
+        first = self.space.first
+        if self.space == space:
+            first = 0
+        elif self.space.whole != space:
+            matches = [i for i, part in enumerate(space.parts) if part == self.space.whole]
+            if len(matches) != 1:
+                raise InputError(
+                    f"{self!r} is not on the space of the problem. Build it on that space, or on "
+                    "one of its parts, as in DirichletBC(W.sub(0), g)."
+                )
+            first += space.sub(matches[0]).first
+        return range(first, first + len(self.space.bases))
+
+
+class RobinBC(BoundaryCondition):
+    """flux + alpha·u = g on `where`. g has the space's shape; alpha is a scalar or a matrix."""
+
+    def __init__(self, space: Space, alpha: Any, g: Any = 0, where: Any = None) -> None:
+        super().__init__(space, g, where)
+        count = len(space.bases)
+        is_function = callable(alpha) and not isinstance(alpha, Operand | sympy.Basic)
+        if is_function or isinstance(alpha, str) or not tensor_of(alpha).shape:
+            self.alpha = self._data(alpha, (), "alpha") * np.eye(count, dtype=int)
+        else:
+            self.alpha = self._data(alpha, (count, count), "alpha")
+
+
+class NeumannBC(RobinBC):
+    """flux = g on `where`, with g of the space's shape. The flux of k∇u·∇v is k ∂u/∂n."""
+
+    def __init__(self, space: Space, g: Any, where: Any = None) -> None:
+        super().__init__(space, 0, g, where)
+
+
+class DirichletBC(BoundaryCondition):
+    """u = g on `where`, with g of the space's shape; pass `V.sub(i)` for one component.
+
+    It is imposed weakly, by Nitsche's method, so it holds to the accuracy of the solution. As in
+    finite elements, it overrides other boundary terms there, and earlier conditions in the list.
+    """
+
+    def __init__(self, space: Space, g: Any, where: Any = None) -> None:
+        super().__init__(space, g, where)
+
+
+class ClampedBC(DirichletBC):
+    """u = g and ∂u/∂n = slope on `where`, both of the space's shape, for a fourth-order form."""
+
+    def __init__(self, space: Space, g: Any = 0, slope: Any = 0, where: Any = None) -> None:
+        super().__init__(space, g, where)
+        self.slope = self._data(slope, space.shape, "slope").ravel()
+
+
+def as_conditions(bcs: Any) -> list[BoundaryCondition]:
+    """One condition, a list of them, or None."""
+    listed = [] if bcs is None else list(bcs) if isinstance(bcs, list | tuple) else [bcs]
+    for bc in listed:
+        if not isinstance(bc, BoundaryCondition):
+            raise InputError(
+                f"{bc!r} is not a boundary condition; pass one such as DirichletBC(V, 0)."
+            )
+    return listed

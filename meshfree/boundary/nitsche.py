@@ -1,0 +1,227 @@
+"""Nitsche's method, derived from the form.
+
+With σ(u) the flux of the residual and σ*(v) that of its adjoint, u = g adds
+
+    ∮ -σ(u) v - σ*(v) (u - g) + γ (P / h) (u - g) v.
+
+The first term makes the method consistent, the second keeps a symmetric form symmetric, and the
+third makes it coercive. P = n·K·n is the form's own stiffness across the boundary and h the local
+spacing, so γ is a pure number. A fourth-order form gets the same three terms for the gradient,
+with the moment in place of the flux.
+"""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meshfree.arrays import Array, Derivative
+from meshfree.boundary.flux import (
+    coefficient,
+    flux,
+    from_inside,
+    integrand_at_boundary,
+    moment,
+    normal_part,
+    order_in,
+)
+from meshfree.errors import FormError
+from meshfree.forms import Constant, FacetNormal, Form, Measure, dx
+from meshfree.forms.arguments import Argument, Test, Trial
+from meshfree.forms.calculus import along_axes
+from meshfree.forms.data import PointData
+from meshfree.forms.fields import Field, Terminal
+from meshfree.forms.transformations import substitute
+from meshfree.spaces import Basis, Space
+
+_TINY = 1e-300  # makes 0/0 zero where a coefficient vanishes
+
+
+class Spacing(PointData):
+    """The length h that a basis resolves."""
+
+    is_real = True
+
+    def __init__(self, basis: Basis) -> None:
+        super().__init__("h", ())
+        self.dim, self._basis = basis.domain.dim, basis
+
+    def values(self, points: Array, derivative: Derivative) -> Array:
+        return self._basis.spacing(points)
+
+
+@dataclass
+class Penalty:
+    """One γ, and the inequality trace(v, v) ≤ λ energy(v, v) that decides it.
+
+    The form is coercive once the λ/γ of the penalties on one energy sum to less than 1.
+    """
+
+    gamma: Constant
+    #: The order of the derivatives in the energy.
+    order: int
+    energy: Form
+    trace: Form = field(default_factory=lambda: Form({}))
+
+
+class Nitsche:
+    """The terms for the Dirichlet conditions of one problem.
+
+    `tangent` is the bilinear form of a linear problem, and the Jacobian of a nonlinear one.
+    """
+
+    def __init__(self, residual: Form, tangent: Form, unknown: Terminal, space: Space) -> None:
+        self._tangent_form, self._space = tangent, space
+        self._residual = integrand_at_boundary(residual, space.domain)
+        self._tangent = integrand_at_boundary(tangent, space.domain)
+        self._u, self._v = unknown, Test(space)
+        self._n = FacetNormal(space.domain).components()
+        self._h = {basis: Spacing(basis).field(0) for basis in space.bases}
+        self.penalties: dict[tuple[int, str], Penalty] = {}
+        #: What was asked for, so that a model problem can ask for the same.
+        self._requests: list[tuple[int, bool, Measure]] = []
+
+    def terms(self, i: int, g: sympy.Expr, slope: sympy.Expr | None, measure: Measure) -> Form:
+        """The terms for u_i = g, and for ∂u_i/∂n = slope unless that is None."""
+        order = order_in(self._tangent, Test, i)
+        if order > 2:
+            raise FormError(
+                "Dirichlet conditions need a form with at most second derivatives of v."
+            )
+        if slope is not None and order < 2:
+            raise FormError(
+                "ClampedBC needs a fourth-order form, with second derivatives of the test "
+                "function. For a second-order form use DirichletBC."
+            )
+        self._requests.append((i, slope is not None, measure))
+        integrand = self._value_terms(i, g, order, measure)
+        if order == 2:
+            integrand += self._gradient_terms(i, g, slope, measure)
+        return Form({measure: integrand})
+
+    def _inner(self, expr: sympy.Expr) -> sympy.Expr:
+        return from_inside(expr, self._space.domain, self._n)
+
+    def _stiffness(self, i: int, order: int) -> sympy.Expr:
+        """P: the principal symbol of the form in the normal direction."""
+        across = normal_part(self._tangent, Test, i, self._n, order)
+        return self._inner(normal_part(across, Trial, i, self._n, order))
+
+    def _value_terms(self, i: int, g: sympy.Expr, order: int, measure: Measure) -> sympy.Expr:
+        n, h = self._n, self._h[self._space.bases[i]]
+        own, adjoint = (
+            flux(self._residual, Test, i, n, order),
+            flux(self._tangent, Trial, i, n, order),
+        )
+        stiffness = {k: P for k in range(1, order + 1) if (P := self._stiffness(i, k)) != 0}
+        leading = stiffness[max(stiffness)] if stiffness else sympy.S.One
+
+        weight = self._upwinding(i, adjoint, leading)
+        if weight == 0 and not stiffness:
+            raise FormError(
+                f"The form has no flux through which to impose a value on component {i}: it needs "
+                "a term with derivatives of both that component and its own test function, such "
+                "as dot(grad(u), grad(v)). Integrate by parts, or leave this condition out."
+            )
+        for k, P in stiffness.items():
+            # The lower-order term of a plate may have either sign; its penalty must not.
+            signed = P if P is leading else sympy.Abs(P) * sympy.sign(leading)
+            length = h ** (2 * k - 1)
+            penalty = self._penalty(k, "value")
+            weight += penalty.gamma * signed / length
+            principal = integrand_at_boundary(penalty.energy, self._space.domain)
+            fluxes = [np.array([flux(principal, kind, i, n, k)]) for kind in (Test, Trial)]
+            penalty.trace += self._square(fluxes) * length / (sympy.Abs(P) + _TINY) * measure
+
+        jump, v = self._u.field(i) - g, self._v.field(i)
+        return -self._inner(own) * v - self._inner(adjoint) * jump + weight * jump * v
+
+    def _upwinding(self, i: int, adjoint: sympy.Expr, leading: sympy.Expr) -> sympy.Expr:
+        """The penalty that a first-order term needs: b·n, where its sign would cost coercivity."""
+        own = normal_part(self._tangent, Test, i, self._n, 1)
+        speeds = [coefficient(own, Trial, i, ()), coefficient(adjoint, Test, i, ())]
+        if not any(speed != 0 for speed in speeds):
+            return sympy.S.Zero
+        sign = sympy.sign(leading + _TINY)
+        along = [sympy.re(self._inner(b) / sign, evaluate=False) for b in speeds if b != 0]
+        return sign * sum(sympy.Max(speed, 0, evaluate=False) for speed in along)
+
+    def _gradient_terms(
+        self, i: int, g: sympy.Expr, slope: sympy.Expr | None, measure: Measure
+    ) -> sympy.Expr:
+        """u = g fixes the gradient along the boundary, and a slope fixes the rest of it."""
+        n, h = self._n, self._h[self._space.bases[i]]
+        if slope is None and len(n) == 1:
+            return sympy.S.Zero
+
+        def gradient(scalar: sympy.Expr) -> Array:
+            return np.array([along_axes(scalar, (axis,)) for axis in range(len(n))])
+
+        def along_boundary(vector: Array) -> Array:
+            return vector - n * (n @ vector)
+
+        def fixed_part(vector: Array) -> Array:
+            return along_boundary(vector) if slope is None else vector
+
+        jump = fixed_part(gradient(self._u.field(i))) - along_boundary(gradient(g))
+        if slope is not None:
+            jump = jump - n * slope
+        test = fixed_part(gradient(self._v.field(i)))
+        own, adjoint = moment(self._residual, Test, i, n), moment(self._tangent, Trial, i, n)
+
+        P, penalty = self._stiffness(i, 2), self._penalty(2, "gradient")
+        principal = integrand_at_boundary(penalty.energy, self._space.domain)
+        moments = [fixed_part(moment(principal, kind, i, n)) for kind in (Test, Trial)]
+        penalty.trace += self._square(moments) * h / (sympy.Abs(P) + _TINY) * measure
+        inner = np.frompyfunc(self._inner, 1, 1)
+        return -inner(own) @ test - inner(adjoint) @ jump + penalty.gamma * P / h * (jump @ test)
+
+    def _square(self, fluxes: list[Array]) -> sympy.Expr:
+        """|σ + σ*|²/4 as a bilinear integrand, from σ(u) and σ*(v)."""
+        trial = Trial(self._space)
+
+        def mean_in(argument: Argument, pair: tuple[sympy.Expr, ...]) -> sympy.Expr:
+            mean = self._inner(sympy.Add(*pair) / 2)
+            fields = [f for f in mean.atoms(Field) if isinstance(f.terminal, Argument)]
+            return mean.xreplace({f: argument.field(f.component, f.axes) for f in fields})
+
+        return sympy.Add(
+            *(
+                mean_in(trial, pair) * sympy.conjugate(mean_in(self._v, pair))
+                for pair in zip(*fluxes, strict=True)
+            )
+        )
+
+    def _penalty(self, order: int, kind: str) -> Penalty:
+        if (order, kind) not in self.penalties:
+            volume = Form({m: e for m, e in self._tangent_form.integrals.items() if m.kind == "dx"})
+
+            def principal(f: Field) -> Any:
+                return 0 if isinstance(f.terminal, Argument) and len(f.axes) != order else None
+
+            energy = substitute(volume, principal)
+            self.penalties[order, kind] = Penalty(Constant(1.0, "gamma"), order, energy)
+        return self.penalties[order, kind]
+
+    def model(self) -> "Nitsche":
+        """The same conditions on a form with unit coefficients.
+
+        Its penalties serve when the energy of the real form is not positive, as for a Jacobian
+        at a poor initial guess.
+        """
+        u, v = Trial(self._space), Test(self._space)
+        orders = {i: order_in(self._tangent, Test, i) for i, _, _ in self._requests}
+        slots = [
+            (i, tuple(sorted(axes)))
+            for i, highest in orders.items()
+            for order in range(1, highest + 1)
+            for axes in itertools.product(range(len(self._n)), repeat=order)
+        ]
+        form = sum(u.field(*slot) * v.field(*slot) for slot in slots) * dx
+        model = Nitsche(form, form, u, self._space)
+        for i, is_clamped, measure in self._requests:
+            if orders[i]:
+                model.terms(i, sympy.S.Zero, sympy.S.Zero if is_clamped else None, measure)
+        return model
