@@ -1,6 +1,7 @@
 """The public names. Everything that is not listed here may change."""
 
 from meshfree.assembly import assemble
+from meshfree.boundary import ClampedBC, DirichletBC, NeumannBC, RobinBC
 from meshfree.errors import MeshfreeError, MeshfreeWarning
 from meshfree.forms import (
     Constant,
@@ -51,7 +52,7 @@ from meshfree.geometry import (
     Polygon,
     Rectangle,
 )
-from meshfree.io import read_points
+from meshfree.io import read_domain, read_points
 from meshfree.kernels import (
     Gaussian,
     InverseMultiquadric,
@@ -61,14 +62,19 @@ from meshfree.kernels import (
     Polyharmonic,
     Wendland,
 )
-from meshfree.nodes import generate_nodes
+from meshfree.nodes import fill_distance, generate_nodes, local_fill_distances, separation_distance
+from meshfree.solvers import eigensolve, evolve, project, solve
 from meshfree.spaces import MixedSpace, RBFSpace
+from meshfree.spaces.spline import SplineSpace
+from meshfree.study import errornorm, norm
 
 __all__ = [
     "Ball",
     "Box",
+    "ClampedBC",
     "Constant",
     "Cylinder",
+    "DirichletBC",
     "Disk",
     "Dt",
     "Dx",
@@ -87,11 +93,14 @@ __all__ = [
     "MeshfreeWarning",
     "MixedSpace",
     "Multiquadric",
+    "NeumannBC",
     "Polygon",
     "Polyharmonic",
     "RBFSpace",
     "Rectangle",
+    "RobinBC",
     "SpatialCoordinate",
+    "SplineSpace",
     "TestFunction",
     "TestFunctions",
     "TrialFunction",
@@ -110,17 +119,27 @@ __all__ = [
     "dot",
     "ds",
     "dx",
+    "eigensolve",
+    "errornorm",
     "evaluate",
+    "evolve",
+    "fill_distance",
     "generate_nodes",
     "grad",
     "inner",
     "interpolate",
     "inv",
     "lhs",
+    "local_fill_distances",
     "nabla_grad",
+    "norm",
     "outer",
+    "project",
+    "read_domain",
     "read_points",
     "rhs",
+    "separation_distance",
+    "solve",
     "split",
     "sym",
     "tr",

@@ -1,0 +1,128 @@
+"""The lowest eigenvalues of a(u, v) = λ m(u, v), by shift and invert."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
+
+from meshfree.arrays import Array, as_count
+from meshfree.assembly import Assembler
+from meshfree.boundary import impose
+from meshfree.errors import FormError, InputError, SolverError
+from meshfree.forms import Constant, Form, Function, lhs, rhs
+from meshfree.forms.form import as_form
+from meshfree.linalg import Matrix, factorize, is_hermitian
+from meshfree.solvers.engine import Engine
+from meshfree.solvers.operator import Operator
+from meshfree.solvers.penalty import set_penalties
+from meshfree.solvers.stationary import space_of
+
+#: Up to this size, or if many eigenvalues are wanted, LAPACK computes them all.
+_SMALL = 60
+
+
+def eigensolve(a: Form, m: Form, k: int = 6, bcs: Any = ()) -> tuple[Array, list[Function]]:
+    """The k lowest λ of a(u, v) = λ m(u, v): ascending values (k,) and their k functions.
+
+    `m` must be symmetric and not negative, and the functions have m(u, u) = 1. The conditions
+    must have g = 0. If `a` is not symmetric the values may be complex: they are those nearest to
+    a point left of the spectrum, ordered by real part.
+    """
+    space = space_of(as_form(a))
+    if space_of(as_form(m)) != space or {*a.degrees, *m.degrees} != {(1, 1)}:
+        raise FormError("eigensolve needs two bilinear forms, a and m, on the same space.")
+    if as_count(k, "k", 1) > space.dim:
+        raise InputError(f"The space has only {space.dim} eigenvalues; lower k, or refine it.")
+    imposed = impose(a, bcs)
+    stiffness_form, assembler = lhs(imposed.residual), Assembler()
+    set_penalties(imposed, space, assembler, stiffness_form, m)
+    stiffness, mass, load = assembler(stiffness_form, m, rhs(imposed.residual))
+    if np.any(load):
+        raise InputError("An eigenproblem has no boundary data; use conditions with g = 0.")
+    if not is_hermitian(mass) or mass.diagonal().real.min() < 0 or not mass.diagonal().any():
+        raise FormError("`m` must be symmetric and positive, such as inner(u, v)*dx.")
+
+    hermitian = is_hermitian(stiffness)
+    shift = _shift_below_spectrum(stiffness, mass, hermitian)
+    shifted = stiffness_form - Constant(shift) * m
+    operator = Operator(shifted, space, assembler, Engine(), is_held=True, is_reused=False)
+    operator.update()
+    inverses, vectors = _dominant_pairs(operator, mass, k, hermitian)
+
+    values = shift + 1 / inverses
+    order = np.argsort(values.real, kind="stable")[:k]
+    if np.abs(inverses[order]).min() < 1e-13 * np.abs(inverses).max() or len(order) < k:
+        raise SolverError(f"The problem has fewer than {k} finite eigenvalues; lower k.")
+    values, vectors = values[order], vectors[:, order]
+    if hermitian or np.abs(values.imag).max() <= 1e-12 * np.abs(values).max():
+        values = values.real
+    functions = [Function(space, f"mode_{i}") for i in range(k)]
+    for function, vector in zip(functions, vectors.T, strict=True):
+        vector = vector / np.sign(vector[np.abs(vector).argmax()])
+        if np.isrealobj(values) and np.isrealobj(stiffness) and np.isrealobj(mass):
+            vector = vector.real
+        function.coefficients = vector / np.sqrt(np.vdot(vector, mass @ vector).real)
+    return values, functions
+
+
+def _shift_below_spectrum(stiffness: Matrix, mass: Matrix, hermitian: bool) -> float:
+    """A σ at which A - σM is positive definite, found by trying to factorise it.
+
+    Unknowns without stiffness and mass, such as a pressure, are constraints, which only raise
+    the eigenvalues. They are left out.
+    """
+    has_mass = mass.diagonal().real > 0
+    quotients = np.abs(stiffness.diagonal()[has_mass]) / mass.diagonal().real[has_mass]
+    quotients = quotients[quotients > 1e-10 * np.median(quotients)]
+    # A little below zero, since zero is often an eigenvalue.
+    first = -1e-3 * (quotients.min() if len(quotients) else 1.0)
+    kept = np.flatnonzero(has_mass | (stiffness.diagonal().real > 0))
+    symmetric = stiffness if hermitian else (stiffness + stiffness.conj().T) / 2
+    symmetric, mass = symmetric[kept][:, kept], mass[kept][:, kept]
+    for shift in first * 4.0 ** np.arange(25):
+        try:
+            if factorize(symmetric - shift * mass).definite:
+                return float(shift if shift == first else 2 * shift)
+        except np.linalg.LinAlgError:
+            continue
+    raise SolverError("The eigenvalues have no lower bound. Check the sign of `a`.")
+
+
+def _dominant_pairs(
+    operator: Operator, mass: Matrix, k: int, hermitian: bool
+) -> tuple[Array, Array]:
+    """Some more than k of the largest eigenvalues of (A - σM)⁻¹M, with their vectors."""
+    system, size = operator.system, mass.shape[0]
+    dtype = np.result_type(system.matrix.dtype, mass.dtype)
+    inverse = LinearOperator((size, size), lambda b: system.solve_once(b)[0], dtype=dtype)
+    wanted = k + 4  # so that the last one is not cut out of a cluster
+    # Lanczos' method needs a mass that is positive on twice as many vectors as are wanted.
+    if np.count_nonzero(mass.diagonal()) <= max(_SMALL, 3 * wanted):
+        product = inverse @ (mass.toarray() if hasattr(mass, "toarray") else mass)
+        inverses, vectors = scipy.linalg.eig(product)
+        largest = np.argsort(-np.abs(inverses))[:wanted]
+        inverses, vectors = inverses[largest], vectors[:, largest]
+    else:
+        start = inverse @ (mass @ np.random.default_rng(0).standard_normal(size))
+        arpack = eigsh if hermitian and dtype == float else eigs
+        try:
+            values, vectors = arpack(
+                inverse, wanted, mass.astype(dtype), sigma=0, OPinv=inverse, v0=start
+            )
+        except ArpackError as error:
+            raise SolverError(f"The eigenvalue iteration failed ({error}); lower k.") from None
+        inverses = 1 / values
+    finite = np.abs(inverses) > 1e-13 * np.abs(inverses).max()
+    inverses, vectors = inverses[finite], vectors[:, finite]
+    if not hermitian:
+        return inverses, vectors
+    # A Rayleigh-Ritz step makes the modes of a multiple eigenvalue orthogonal.
+    if dtype == float and np.iscomplexobj(vectors):
+        vectors = np.where(inverses.imag < 0, vectors.imag, vectors.real)
+    vectors = inverse @ (mass @ vectors) / np.abs(inverses)
+    adjoint = vectors.conj().T
+    values, mixing = scipy.linalg.eigh(
+        adjoint @ (system.matrix @ vectors), adjoint @ (mass @ vectors)
+    )
+    return 1 / values, vectors @ mixing

@@ -1,0 +1,72 @@
+"""Nitsche's penalty, just large enough: from the eigenproblem of the trace inequality."""
+
+import numpy as np
+import scipy.sparse
+
+from meshfree.assembly import Assembler
+from meshfree.assembly.boxes import BoundaryStrip
+from meshfree.boundary import Imposed, Penalty
+from meshfree.errors import SolverError
+from meshfree.forms import Form
+from meshfree.linalg import Matrix, factorize, is_hermitian, largest_eigenvalue
+from meshfree.spaces import Space
+
+#: γ over the least value that is coercive. More would stiffen the boundary and cost accuracy.
+_SAFETY = 2.0
+
+
+def set_penalties(imposed: Imposed, space: Space, assembler: Assembler, *upcoming: Form) -> None:
+    """Give each γ its value.
+
+    For a dense space the energy is an integral over the whole domain, so it goes through the
+    problem's own `assembler`, in one pass with the volume terms of the `upcoming` forms. For a
+    sparse space a strip along the boundary holds enough of the energy.
+    """
+    if imposed.nitsche is None:
+        return
+    penalties = imposed.nitsche.penalties
+    if space.is_sparse:
+        parts = (m.where for penalty in penalties.values() for m in penalty.trace.integrals)
+        assembler = Assembler(BoundaryStrip(tuple(dict.fromkeys(parts))))
+    else:
+        volumes = (Form({m: e for m, e in f.integrals.items() if m.kind == "dx"}) for f in upcoming)
+        assembler(*(penalty.energy for penalty in penalties.values()), *volumes)
+    for key, penalty in penalties.items():
+        constant = _trace_constant(penalty, space, assembler)
+        if constant is None:
+            constant = _trace_constant(imposed.nitsche.model().penalties[key], space, assembler)
+        if constant is None:
+            raise SolverError(
+                "No penalty makes the Dirichlet condition stable, because rounding swamps the "
+                "space. Use a lower degree, a larger epsilon, or fewer nodes."
+            )
+        rivals = sum(other.order == penalty.order for other in penalties.values())
+        penalty.gamma.assign(_SAFETY * rivals * max(constant, 1.0))
+
+
+def _trace_constant(penalty: Penalty, space: Space, assembler: Assembler) -> float | None:
+    """The largest trace(v, v) / energy(v, v), or None if the energy is not positive."""
+    energy, trace = assembler(penalty.energy, penalty.trace)
+    if np.isscalar(energy) or not energy.diagonal().any():
+        return None
+    # An equation may be multiplied by -1 or by i without changing the problem.
+    diagonal = energy.diagonal()
+    sums = np.add.reduceat(diagonal, space.offsets[:-1])
+    phases = np.repeat(np.sign(sums).conj(), np.diff(space.offsets))
+    if (phases[diagonal != 0] != 1).any():
+        energy = scipy.sparse.diags_array(phases) @ energy
+    kept = np.flatnonzero(diagonal)
+    energy, trace = _hermitian_part(energy[kept][:, kept]), trace[kept][:, kept]
+    # Constants and rigid motions have no energy, and no flux either.
+    for shift in (1e-12, 1e-9):
+        try:
+            solver = factorize(energy + scipy.sparse.diags_array(shift * np.abs(diagonal[kept])))
+        except np.linalg.LinAlgError:
+            continue
+        if solver.definite:
+            return largest_eigenvalue(trace, solver)
+    return None
+
+
+def _hermitian_part(matrix: Matrix) -> Matrix:
+    return matrix if is_hermitian(matrix) else (matrix + matrix.conj().T) / 2

@@ -1,0 +1,86 @@
+"""`solve` and `project`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from meshfree.arrays import as_count, as_positive
+from meshfree.errors import FormError, InputError
+from meshfree.forms import Equation, Form, Function, TestFunction, TrialFunction, dx, inner
+from meshfree.forms.data import as_data
+from meshfree.forms.tensor import wrap
+from meshfree.solvers.linear import LinearProblem
+from meshfree.solvers.newton import NonlinearProblem
+from meshfree.spaces import Space, as_space
+
+
+def solve(
+    equation: Equation,
+    uh: Function | None = None,
+    bcs: Any = (),
+    *,
+    tolerance: float = 1e-10,
+    max_iterations: int = 50,
+    monitor: Callable[[int, float], Any] | None = None,
+) -> Function:
+    """Solve `a == L`, or `F == 0` by Newton's method from `uh`. `bcs` is one condition or a list.
+
+    Returns the solution, a `Function` with the shape of the space, and writes it into `uh` if
+    given. Where the form leaves a constant or a rigid motion free, the solution is orthogonal to
+    it in L². Newton's method stops when its correction falls below `tolerance` times the
+    solution, and calls `monitor(iteration, relative residual)` at each iterate.
+    """
+    residual, space = residual_of(equation)
+    if uh is not None:
+        require_unknown(uh, space)
+    if residual.trial_space is not None:
+        solution = LinearProblem(residual, space, bcs).solve()
+        if uh is None:
+            return solution
+        uh.assign(solution)
+        return uh
+    if uh is None:
+        raise FormError(
+            "The equation has no trial function. Write a linear problem with u = TrialFunction(V), "
+            "or name the unknown of a nonlinear one: solve(F == 0, uh)."
+        )
+    limits = as_positive(tolerance, "tolerance"), as_count(max_iterations, "max_iterations", 1)
+    NonlinearProblem(residual, uh, bcs).solve(*limits, monitor)
+    return uh
+
+
+def residual_of(equation: Any) -> tuple[Form, Space]:
+    """The left side less the right, and its space."""
+    if not isinstance(equation, Equation):
+        raise FormError(f"Expected an equation between forms, a == L or F == 0, not {equation!r}.")
+    residual = equation.lhs - equation.rhs
+    return residual, space_of(residual)
+
+
+def space_of(residual: Form) -> Space:
+    """The one space of a form in which every term holds the test function."""
+    space = residual.test_space
+    untested = [term for (test, _), term in residual.degrees.items() if not test]
+    if space is None or untested:
+        raise FormError(
+            f"Every term of an equation must hold the test function, but {[*untested, 0][0]} does "
+            "not. Multiply it by v; to minimise an energy J, solve derivative(J, uh) == 0."
+        )
+    if residual.trial_space not in (None, space):
+        raise FormError("The test and the trial function must come from the same space.")
+    return space
+
+
+def require_unknown(uh: Any, space: Space) -> None:
+    if not isinstance(uh, Function):
+        raise InputError(
+            f"`uh` must be a Function, not {uh!r}. Pass boundary conditions by name, as bcs=..."
+        )
+    if uh.space != space:
+        raise InputError(f"{uh.name} is not in the space of the test function; use Function(V).")
+
+
+def project(data: Any, space: Space) -> Function:
+    """The function in `space` that is closest in L² to `data`, which has the space's shape."""
+    target = wrap(as_data(data, as_space(space).shape, "The data to project"))
+    u, v = TrialFunction(space), TestFunction(space)
+    return solve(inner(u, v) * dx == inner(target, v) * dx)

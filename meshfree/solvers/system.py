@@ -1,0 +1,101 @@
+"""A factorised matrix, with the constraints that remove its null space and a checked residual."""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from meshfree.arrays import Array
+from meshfree.errors import SolverError, warn
+from meshfree.linalg import Matrix
+from meshfree.solvers.engine import Engine
+
+_SINGULAR = (
+    "The problem has no unique solution: its matrix is singular{}. Check that each connected part "
+    "of the domain has a condition that fixes the solution, that each unknown appears in the "
+    "form, that a pressure space is coarser than its velocity space, and that the problem is "
+    "not at a resonance."
+)
+
+
+class LinearSystem:
+    """Solves A x + C λ = b with Cᵀ x = c, where the k columns of C may be none.
+
+    Bordering A with dense columns would ruin its sparsity and definiteness. Instead k springs
+    make it regular, and a system of size 2k takes them out again.
+    """
+
+    def __init__(self, matrix: Matrix, constraints: list[Array], engine: Engine) -> None:
+        self.matrix, self._engine = matrix, engine
+        #: Multiplying residuals by this makes all rows comparable, whatever their units.
+        self.scale = engine.scale(matrix)
+        self.constraints = np.array(constraints).reshape(len(constraints), matrix.shape[0]).T
+        count = len(constraints)
+        springs = np.zeros(matrix.shape[0], dtype=matrix.dtype)
+        if count:
+            self._pins = scipy.linalg.qr(self.constraints.T, mode="r", pivoting=True)[1][:count]
+            phases = np.sign(engine.total(matrix.diagonal())[self._pins])
+            springs[self._pins] = np.where(phases == 0, -1, phases) / self.scale[self._pins] ** 2
+            if engine.is_first:
+                matrix = matrix + scipy.sparse.diags_array(springs)
+        try:
+            self.factorization = engine.factorize(matrix)
+        except np.linalg.LinAlgError:
+            raise SolverError(_SINGULAR.format("")) from None
+        if count:
+            forces = np.zeros((len(springs), count), dtype=springs.dtype)
+            forces[self._pins, np.arange(count)] = springs[self._pins]
+            self._responses = self.factorization.solve(np.hstack([forces, -self.constraints]))
+            self._coupling = self._read(self._responses) - np.diag([1] * count + [0] * count)
+
+    def _read(self, x: Array) -> Array:
+        """The stretch of the springs, and the constrained quantities."""
+        return np.concatenate([x[self._pins], self.constraints.T @ x])
+
+    def solve_once(self, rhs: Array, targets: Array | float = 0.0) -> tuple[Array, Array]:
+        """x and λ, unchecked."""
+        x, count = self.factorization.solve(rhs), self.constraints.shape[1]
+        if not count:
+            return x, np.empty(0)
+        wanted = np.concatenate([np.zeros(count), targets + np.zeros(count)])
+        try:
+            amounts = np.linalg.solve(self._coupling, wanted - self._read(x))
+        except np.linalg.LinAlgError:
+            raise SolverError(_SINGULAR.format("")) from None
+        return x + self._responses @ amounts, amounts[count:]
+
+    def solve(self, rhs: Array, targets: Array | float = 0.0) -> tuple[Array, Array]:
+        """x and λ. A residual that refinement cannot remove is a warning, or an error."""
+        x, multipliers, error = self._refine(rhs, targets)
+        if not error < 1e-2:
+            raise SolverError(_SINGULAR.format(f" (the relative residual is {error:.1g})"))
+        if error > 1e-5:
+            warn(
+                f"The linear system is so ill-conditioned that its relative residual is {error:.1g}. "
+                "Use a lower degree or a coarser space, or check that the problem is well posed."
+            )
+        return x, multipliers
+
+    def require_regular(self, generic_load: Array) -> None:
+        """A singular matrix can go unnoticed under the actual load, but not under a generic one."""
+        if self.factorization.direct and not self._refine(generic_load, 0.0)[2] < 1e-3:
+            raise SolverError(_SINGULAR.format(""))
+
+    def _refine(self, rhs: Array, targets: Array | float) -> tuple[Array, Array, float]:
+        size = np.linalg.norm(self.scale * rhs) or 1.0
+
+        def attempt(x: Array, multipliers: Array) -> tuple[Array, float]:
+            residual = rhs - self._engine.total(self.matrix @ x) - self.constraints @ multipliers
+            return residual, float(np.linalg.norm(self.scale * residual) / size)
+
+        with np.errstate(all="ignore"):
+            x, multipliers = self.solve_once(rhs, targets)
+            residual, error = attempt(x, multipliers)
+            for _ in range(3):
+                if not 1e-9 < error < np.inf:
+                    break
+                dx, dm = self.solve_once(residual)
+                residual, improved = attempt(x + dx, multipliers + dm)
+                if not improved < error / 2:
+                    break
+                x, multipliers, error = x + dx, multipliers + dm, improved
+        return x, multipliers, error
