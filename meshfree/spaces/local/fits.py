@@ -1,0 +1,127 @@
+"""Interpolation by a kernel and polynomials on many stencils at once.
+
+A fit is s = Σ c_j φ(|x - x_j|) + p, where c is orthogonal to the polynomials on the nodes. So
+c = Z a, with Z an orthonormal basis of such vectors, chosen to make Zᵀ Φ Z diagonal. A flat kernel
+makes a large for rough data, but not for smooth data. Tables are therefore multiplied by Z first
+and by the map from data to a afterwards, which keeps rounding errors out of smooth functions.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meshfree.arrays import Array, Derivative
+from meshfree.kernels import Gaussian, Kernel
+from meshfree.spaces.local.features import gaussians_on_grid, monomials, translates
+
+
+@dataclass(frozen=True)
+class Fits:
+    """p fits to n nodes each, in the local coordinates (x - origin) · scale."""
+
+    nodes: Array  # (p, n), as indices
+    origin: Array  # (p, d, 1)
+    scale: Array  # (p, d, 1)
+    centres: Array  # (p, d, n), the nodes in local coordinates
+    modes: Array  # (p, n, n - Q), the matrix Z
+    from_data: Array  # (p, n, n), from the values at the nodes to a and the coefficients of p
+
+    def __getitem__(self, rows: Array | slice) -> "Fits":
+        return Fits(*(array[rows] for array in vars(self).values()))
+
+    def without_matrices(self) -> "Fits":
+        """What `features` needs, which is cheap to index."""
+        return replace(self, modes=self.modes[:, :0], from_data=self.from_data[:, :0])
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in vars(self).values())
+
+    @staticmethod
+    def concatenate(parts: Sequence["Fits"]) -> "Fits":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return parts[0] if len(parts) == 1 else Fits(*map(np.concatenate, columns))
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """A kernel with ε = 1, and the polynomials of a degree. Coordinates are local throughout."""
+
+    kernel: Kernel
+    degree: int
+
+    def amplification(self, centres: Array, probes: Array) -> Array:
+        """How much (p,) a least-squares polynomial magnifies data at `centres` (p, d, n).
+
+        This bounds its Lebesgue function at the `probes` (p, d, q), and is huge or infinite
+        where the nodes do not determine the polynomials.
+        """
+        count, dim, size = centres.shape
+        if size < math.comb(self.degree + dim, dim):
+            return np.full(count, np.inf)
+        triangle = np.linalg.qr(self._monomials(centres), mode="r")
+        pivots = np.einsum("pii->pi", triangle)
+        pivots[pivots == 0] = 1e-30
+        with np.errstate(over="ignore", invalid="ignore"):
+            cardinal = self._monomials(probes) @ np.linalg.inv(triangle)
+            return np.sqrt(size * (cardinal**2).sum(axis=2).max(axis=1))
+
+    def solve(self, centres: Array) -> tuple[Array, Array, Array]:
+        """`modes` and `from_data` for the `centres` (p, d, n), and the condition (p,) of each.
+
+        The condition is the factor by which rounding errors grow in the roughest mode.
+        """
+        polynomials = self._monomials(centres)
+        count = polynomials.shape[2]
+        orthogonal, triangle = np.linalg.qr(polynomials, mode="complete")
+        span, complement = orthogonal[..., :count], orthogonal[..., count:]
+        matrix = translates(self.kernel, centres, centres, [(0,) * centres.shape[1]])[:, 0]
+        eigenvalues, eigenvectors = np.linalg.eigh(complement.mT @ matrix @ complement)
+        size = np.abs(matrix).max(axis=(1, 2))[:, None] + np.finfo(float).tiny
+        eigenvalues = np.where(np.abs(eigenvalues) > 1e-18 * size, eigenvalues, 1e-18 * size)
+
+        modes = complement @ eigenvectors
+        to_modes = modes.mT / eigenvalues[..., None]
+        # The polynomial fits what the kernel part leaves of the data.
+        remainder = span.mT - (span.mT @ matrix @ modes) @ to_modes
+        to_monomials = np.linalg.inv(triangle[:, :count]) @ remainder
+        condition = (size / np.abs(eigenvalues)).max(axis=1, initial=1)
+        return modes, np.concatenate([to_modes, to_monomials], axis=1), condition
+
+    def features(
+        self, fits: Fits, points: Array, axes: Array | None, derivatives: Sequence[Derivative]
+    ) -> tuple[Array, Array]:
+        """The translates (p, derivatives · q, n) and the monomials (p, derivatives · q, Q).
+
+        `points` (p, q, d) and `axes` are as in `Groups`; derivatives are by local coordinates.
+        """
+        if axes is not None and isinstance(self.kernel, Gaussian):
+            local = (axes - fits.origin) * fits.scale
+            radial = gaussians_on_grid(local, fits.centres, derivatives)
+            powers = monomials(self.degree, local, derivatives, on_grid=True)
+        else:
+            local = (points.mT - fits.origin) * fits.scale
+            radial = translates(self.kernel, local, fits.centres, derivatives)
+            powers = monomials(self.degree, local, derivatives)
+        shape = (len(radial), len(derivatives) * points.shape[1], -1)
+        return radial.reshape(shape), powers.reshape(shape)
+
+    def _monomials(self, points: Array) -> Array:
+        return monomials(self.degree, points, [(0,) * points.shape[1]])[:, 0]
+
+
+def cardinal_functions(fits: Fits, radial: Array, powers: Array) -> Array:
+    """The fits (p, n, rows) to data that is 1 at one node and 0 at the others, from `features`."""
+    count = fits.modes.shape[2]
+    functions = np.empty_like(radial)
+    np.matmul(radial, fits.modes, out=functions[..., :count])
+    functions[..., count:] = powers
+    return fits.from_data.mT @ functions.mT
+
+
+def coefficients(fits: Fits, data: Array) -> tuple[Array, Array]:
+    """Those of the translates (p, n, m) and monomials (p, Q, m) that fit `data` (N, m)."""
+    both, count = fits.from_data @ data[fits.nodes], fits.modes.shape[2]
+    return fits.modes @ both[:, :count], both[:, count:]

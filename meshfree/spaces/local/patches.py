@@ -1,0 +1,171 @@
+"""The fits of the patches, made when they are first needed and kept while there is room."""
+
+import math
+import threading
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meshfree.arrays import Array, format_point
+from meshfree.errors import InputError
+from meshfree.spaces.local.cover import Cover
+from meshfree.spaces.local.density import NEARLY_EQUAL
+from meshfree.spaces.local.fits import Fits, Interpolation
+from meshfree.spaces.local.stencils import GROWTH, Stencils
+from meshfree.spaces.local.tuning import stencil_size, step_of
+
+KEPT_BYTES = 2**28
+
+_ATTEMPTS = 8
+_GOOD_CONDITION = 1e10
+_WORST_CONDITION = 1e15
+_SHARPENINGS = 8
+_ENTRIES_AT_ONCE = 2**18
+AMP = 4
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits any patch, with a result that does not depend on which others are fitted with it."""
+
+    interpolation: Interpolation
+    cover: Cover
+    stencils: Stencils
+    nodes: Array
+    even_nodes: Array
+    #: The least ε · spacing, and the ε that the user gave, if any.
+    flattest: float
+    epsilon: float | None
+
+    def __call__(self, patches: Array) -> Iterator[tuple[Array, Fits]]:
+        """Yield some of the patches and their fits, until all are done.
+
+        A stencil grows while its nodes pin the polynomials down poorly, as a few rows along the
+        boundary do. Large stencils are costly, so the standard falls with each attempt.
+        """
+        dim, degree = self.nodes.shape[1], self.interpolation.degree
+        for attempt in range(_ATTEMPTS):
+            least = math.ceil(stencil_size(dim, degree) * GROWTH**attempt)
+            limit = AMP * math.sqrt(math.comb(degree + dim, dim)) * 4.0**attempt
+            failed, step = [], max(1, _ENTRIES_AT_ONCE // least**2)
+            for start in range(0, len(patches), step):
+                for some, stencil in self.stencils.choose(patches[start : start + step], least):
+                    is_sound = self._amplification(some, stencil) < limit
+                    failed.append(some[~is_sound])
+                    if is_sound.any():
+                        yield some[is_sound], self._fit(stencil[is_sound])
+            if not len(patches := np.concatenate(failed)):
+                return
+        place = format_point(self._probes(patches[:1])[0].mean(axis=1))
+        raise InputError(
+            f"The nodes near {place} do not determine the polynomials of degree {degree}: that "
+            f"takes {degree + 1} rows of nodes in every direction, on the same side of any gap. "
+            "Add nodes there, or take a lower degree."
+        )
+
+    def _probes(self, patches: Array) -> Array:
+        """Points (p, d, q) all over each patch."""
+        cells = self.cover.cells_of_patch[patches]
+        counts = np.diff(cells.indptr)[:, None]
+        padded = cells.indptr[:-1, None] + np.minimum(np.arange(counts.max()), counts - 1)
+        probes = self.cover.probes(cells.indices[padded])
+        return probes.reshape(len(patches), -1, self.nodes.shape[1]).mT
+
+    def _amplification(self, patches: Array, stencil: Array) -> Array:
+        if stencil.shape[1] < 2:
+            return np.full(len(patches), np.inf)
+        points = self.nodes[stencil].mT
+        origin = points.mean(axis=2, keepdims=True)
+        radius = np.abs(points - origin).max(axis=(1, 2), keepdims=True)
+        probes = (self._probes(patches) - origin) / radius
+        return self.interpolation.amplification((points - origin) / radius, probes)
+
+    def _fit(self, stencil: Array) -> Fits:
+        """Take the flattest kernel that rounding allows; nodes that crowd need a sharper one."""
+        points = self.nodes[stencil].mT
+        origin = points.mean(axis=2, keepdims=True)
+        offsets = points - origin
+        scale = self._stretching(stencil, offsets)
+        scale *= self.flattest / step_of(offsets * scale)[:, None, None]
+        scale = np.maximum(scale, self.epsilon or 0)
+
+        modes, from_data, condition = self.interpolation.solve(offsets * scale)
+        for _ in range(_SHARPENINGS):
+            if not len(rows := np.flatnonzero(condition > _GOOD_CONDITION)):
+                break
+            scale[rows] *= 1.25
+            solution = self.interpolation.solve(offsets[rows] * scale[rows])
+            modes[rows], from_data[rows], condition[rows] = solution
+        if not (condition < _WORST_CONDITION).all():
+            raise InputError(
+                f"Rounding ruins the fit near {format_point(origin[condition.argmax(), :, 0])}: "
+                "some nodes there are far closer together than the others, or the kernel is too "
+                "flat. Space the nodes more evenly, or leave the kernel out."
+            )
+        return Fits(stencil, origin, scale, offsets * scale, modes, from_data)
+
+    def _stretching(self, stencil: Array, offsets: Array) -> Array:
+        """Factors (p, d, 1) that even out the steps along the axes, unless the user fixed ε."""
+        factors = self.even_nodes[stencil].std(axis=1) / offsets.std(axis=2)
+        is_stretched = factors.max(axis=1) > NEARLY_EQUAL * factors.min(axis=1)
+        return np.where(is_stretched[:, None] & (self.epsilon is None), factors, 1.0)[..., None]
+
+
+class FitCache:
+    """Keeps the most recent fits, in the batches in which they were made. Safe for threads."""
+
+    def __init__(self, fitter: Fitter) -> None:
+        self._fitter, self._lock = fitter, threading.Lock()
+        self._batches: OrderedDict[int, tuple[Array, Fits]] = OrderedDict()
+        self._batch_of_patch = np.full(fitter.cover.cells_of_patch.shape[0], -1)
+        self._batches_made = self.nbytes = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FitCache, (self._fitter,)
+
+    def __call__(self, patches: Array) -> list[tuple[Array, Fits]]:
+        """For each stencil size among the distinct `patches`: those patches, and their fits."""
+        found = []
+        with self._lock:
+            numbers = self._batch_of_patch[patches]
+            for number in np.unique(numbers[numbers >= 0]):
+                self._batches.move_to_end(number)
+                members, fits = self._batches[number]
+                wanted = patches[numbers == number]
+                found.append((wanted, fits[np.searchsorted(members, wanted)]))
+        # Two threads may now fit the same patch, which does no harm: they get the same numbers.
+        if (numbers < 0).any():
+            made = _merge_by_size(list(self._fitter(patches[numbers < 0])))
+            with self._lock:
+                for members, fits in made:
+                    self._keep(members, fits)
+            found += made
+        return _merge_by_size(found)
+
+    def _keep(self, members: Array, fits: Fits) -> None:
+        self._batches[self._batches_made] = members, fits
+        self._batch_of_patch[members] = self._batches_made
+        self._batches_made += 1
+        self.nbytes += fits.nbytes
+        while self.nbytes > KEPT_BYTES:
+            number, (members, fits) = self._batches.popitem(last=False)
+            self._batch_of_patch[members[self._batch_of_patch[members] == number]] = -1
+            self.nbytes -= fits.nbytes
+
+
+def _merge_by_size(batches: list[tuple[Array, Fits]]) -> list[tuple[Array, Fits]]:
+    """One batch for each stencil size, with its patches in ascending order."""
+    by_size = defaultdict(list)
+    for members, fits in batches:
+        by_size[fits.nodes.shape[1]].append((members, fits))
+    merged = []
+    for _, parts in sorted(by_size.items()):
+        members = np.concatenate([members for members, _ in parts])
+        fits = Fits.concatenate([fits for _, fits in parts])
+        if (np.diff(members) < 0).any():
+            members, fits = np.sort(members), fits[np.argsort(members)]
+        merged.append((members, fits))
+    return merged

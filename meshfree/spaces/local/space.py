@@ -1,0 +1,178 @@
+"""The sparse RBF space, and the checks on what it is built from."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from meshfree.arrays import Array, as_count, format_point
+from meshfree.errors import InputError, SizeError, warn
+from meshfree.geometry import Domain
+from meshfree.kernels import Gaussian, Kernel, Wendland
+from meshfree.spaces.basis import Basis
+from meshfree.spaces.enrichment import EnrichedBasis, Enrichment
+from meshfree.spaces.local import tuning
+from meshfree.spaces.local.basis import LocalBasis
+from meshfree.spaces.local.cover import Cover
+from meshfree.spaces.local.density import Density
+from meshfree.spaces.local.fits import Interpolation
+from meshfree.spaces.local.patches import Fitter
+from meshfree.spaces.local.stencils import Stencils
+from meshfree.spaces.local.tree import Tree
+from meshfree.spaces.polynomials import determines_polynomials, require_unisolvent
+from meshfree.spaces.rbf import count_nodes, place_nodes
+from meshfree.spaces.space import UniformSpace, as_domain
+
+HIGHEST_DEGREE = 8
+MOST_ENTRIES = 5e8
+TOL = 1e-8
+
+
+class LocalRBFSpace(UniformSpace):
+    """Local fits by a kernel and polynomials, joined by a partition of unity.
+
+    `nodes` is a count or an array (N, d), in one to three dimensions, and `degree` is 1 to 8. The
+    coefficients are the values at the nodes, matrices are sparse, and the error in H¹ falls like
+    h^degree. The functions are C¹, and do not reach across gaps. `shape=(d,)` makes a vector
+    space, and `enrich` adds sympy expressions.
+
+    The default kernel is a Gaussian. Without an `epsilon`, each patch takes the flattest kernel
+    that rounding allows. A kernel that is not smooth at its centre needs many more quadrature
+    points. A matrix may have 500 million entries: about three million nodes at degree 4 in 2D.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        nodes: int | Array,
+        kernel: Kernel | None = None,
+        degree: int = 4,
+        *,
+        shape: tuple[int, ...] = (),
+        enrich: Sequence[Any] = (),
+    ) -> None:
+        domain = as_domain(domain)
+        self.kernel = Gaussian() if kernel is None else kernel
+        self.degree = as_count(degree, "degree", 1)
+        _check_request(domain, count_nodes(nodes, domain), self.kernel, self.degree)
+        enrichment = Enrichment(enrich, domain)
+        self.nodes, anchors = _nodes_within(domain, place_nodes(nodes, domain))
+        if not _determine_polynomials(self.nodes, self.degree):
+            require_unisolvent(self.nodes, self.degree)
+
+        basis: Basis = _build_basis(domain, self.nodes, anchors, self.kernel, self.degree)
+        if len(enrichment):
+            basis = EnrichedBasis(basis, enrichment)
+        super().__init__(basis, shape)
+
+
+def _check_request(domain: Domain, count: int, kernel: Kernel, degree: int) -> None:
+    if domain.dim > 3:
+        raise InputError(f"A LocalRBFSpace has 1 to 3 dimensions, not {domain.dim}; use RBFSpace.")
+    if degree > HIGHEST_DEGREE:
+        raise InputError(
+            f"The degree of a LocalRBFSpace is at most {HIGHEST_DEGREE}, not {degree}; "
+            "add nodes instead."
+        )
+    if not isinstance(kernel, Kernel):
+        raise InputError(
+            f"{kernel!r} is not a kernel; pass one such as Gaussian(), and the degree by name."
+        )
+    if degree < kernel.order - 1:
+        raise InputError(
+            f"{kernel!r} needs the polynomials of degree {kernel.order - 1}; raise `degree`."
+        )
+    row = 2.5**domain.dim * tuning.stencil_size(domain.dim, degree)
+    if count * row > MOST_ENTRIES:
+        raise SizeError(
+            f"A LocalRBFSpace of degree {degree} on {count:,} nodes would need a matrix of "
+            f"{12e-9 * count * row:.3g} GB; the limit is {int(MOST_ENTRIES / row):,} nodes. "
+            "Take fewer nodes or a lower degree."
+        )
+
+
+def _build_basis(
+    domain: Domain, nodes: Array, anchors: Array, kernel: Kernel, degree: int
+) -> LocalBasis:
+    density = Density(domain, nodes)
+    tree = Tree(density, tuning.box_steps(domain.dim, degree), 64 * domain.tolerance)
+    cover = Cover(domain, tree)
+    cells = cover.locate(anchors)
+    _require_nodes_in_each_part(cover, nodes, cells, degree)
+
+    unit_kernel = copy.copy(kernel)
+    unit_kernel.epsilon = 1.0
+    if isinstance(unit_kernel, Wendland):
+        unit_kernel.dim = domain.dim
+    interpolation = Interpolation(unit_kernel, degree)
+    flattest, gauss_points = _tune(domain, cover, kernel, interpolation)
+    stencils = Stencils(cover, nodes, cells, density.even_nodes)
+    fitter = Fitter(
+        interpolation, cover, stencils, nodes, density.even_nodes, flattest, kernel.epsilon
+    )
+    return LocalBasis(domain, kernel, fitter, gauss_points)
+
+
+def _tune(
+    domain: Domain, cover: Cover, kernel: Kernel, interpolation: Interpolation
+) -> tuple[float, int]:
+    """The least ε · spacing, and the Gauss points a direction."""
+    degree = interpolation.degree
+    model = tuning.ModelPatch(interpolation, domain.dim)
+    flattest = sharpest = model.flattest(tuning.MODEL_CONDITION)
+    widths = cover.upper - cover.lower
+    steps = widths / tuning.box_steps(domain.dim, degree)
+    if kernel.epsilon is not None:
+        sharpest = max(flattest, kernel.epsilon * steps.max())
+    across = max(1.0, domain.diameter / math.sqrt(domain.dim) / widths.max())
+    tolerance = TOL
+    if math.isfinite(kernel.kink):
+        tolerance = max(TOL, 0.1 * (np.median(steps.max(axis=1)) / domain.diameter) ** degree)
+    order, error = model.gauss_points(sharpest, across, tolerance)
+    return flattest, order
+
+
+def _nodes_within(domain: Domain, nodes: Array) -> tuple[Array, Array]:
+    """The nodes that lie in the domain or just outside it, and a point of the domain at each."""
+    outside = np.flatnonzero(~domain.contains(nodes))
+    if not len(outside) or len(nodes) < 2:
+        return nodes, nodes
+    anchors, gap = nodes.copy(), KDTree(nodes).query(nodes[outside], 2)[0][:, 1:]
+    for fraction in (1e-4, 1e-3, 1e-2, 1e-1):
+        for direction in np.vstack([np.eye(domain.dim), -np.eye(domain.dim)]):
+            moved = nodes[outside] + fraction * gap * direction
+            is_inside = domain.contains(moved)
+            anchors[outside[is_inside]] = moved[is_inside]
+            outside, gap = outside[~is_inside], gap[~is_inside]
+            if not len(outside):
+                return nodes, anchors
+    warn(
+        f"{len(outside)} of the nodes, such as {format_point(nodes[outside[0]])}, lie outside the "
+        "domain and are left out; `.nodes` has the others. Pass nodes[domain.contains(nodes)]."
+    )
+    nodes = np.delete(nodes, outside, axis=0)
+    nodes.flags.writeable = False
+    return nodes, np.delete(anchors, outside, axis=0)
+
+
+def _determine_polynomials(nodes: Array, degree: int) -> bool:
+    """A sample nearly always settles it."""
+    sample = nodes[np.random.default_rng(0).permutation(len(nodes))[:1000]]
+    return determines_polynomials(sample, degree) or determines_polynomials(nodes, degree)
+
+
+def _require_nodes_in_each_part(cover: Cover, nodes: Array, cells: Array, degree: int) -> None:
+    count, part = connected_components(cover.adjacent, directed=False)
+    for number in range(count if count > 1 else 0):
+        own = nodes[part[cells] == number]
+        if not _determine_polynomials(own, degree):
+            place = format_point(cover.probes(np.flatnonzero(part == number)[:1])[0].mean(axis=0))
+            raise InputError(
+                f"The part of the domain at {place} is cut off from the rest, and its {len(own)} "
+                f"nodes do not determine the polynomials of degree {degree}. Add nodes there, or "
+                "take a lower degree."
+            )

@@ -1,0 +1,86 @@
+"""The nodes that the fit of a patch interpolates.
+
+They are sought from cell to adjacent cell, never through the air, so they all lie on the patch's
+own side of a gap.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from meshfree.arrays import Array
+from meshfree.geometry.ragged import expand
+from meshfree.spaces.local.cover import Cover, incidence
+
+#: Stencils come in sizes that differ by this factor, so that many can be fitted at once.
+GROWTH = 1.25
+
+_CHOICE = 1.6  # candidates for each place in a stencil
+_NEGLIGIBLE_WEIGHT = 1e-11
+_NODES_AT_ONCE = 2**13
+_OFF_CENTRE = np.array([0.0137, 0.0071, 0.0043])  # in steps; no two nodes of a grid then tie
+
+
+class Stencils:
+    """Chooses among `nodes` (N, d), which lie in `cells` (N,), by distance in `even_nodes`."""
+
+    def __init__(self, cover: Cover, nodes: Array, cells: Array, even_nodes: Array) -> None:
+        self._cover, self._even_nodes = cover, even_nodes
+        patch_count, cell_count = cover.cells_of_patch.shape
+        self._nodes_of_cell = incidence(cells, np.arange(len(nodes)), (cell_count, len(nodes)))
+        self._node_counts = np.bincount(cells, minlength=cell_count)
+
+        # If each fit interpolates wherever its weight is not zero, then so does their sum.
+        pairs = []
+        for start in range(0, len(nodes), _NODES_AT_ONCE):
+            some = slice(start, start + _NODES_AT_ONCE)
+            row, patch = cover.terms(cells[some])
+            weights = cover.weights(cells[some], nodes[some, None], [(0,) * nodes.shape[1]])
+            pairs.append(np.stack([patch, start + row])[:, weights.ravel() > _NEGLIGIBLE_WEIGHT])
+        patch, node = np.hstack(pairs)
+        self._required = incidence(patch, node, (patch_count, len(nodes)))
+
+    def choose(self, patches: Array, least: int) -> Iterator[tuple[Array, Array]]:
+        """Stencils of at least `least` nodes, if there are as many to be reached.
+
+        Yields some of the patches (p,) and their nodes (p, n), for each size n that occurs.
+        """
+        required = self._required[patches]
+        excess = np.maximum(np.diff(required.indptr) / least, 1)
+        sizes = np.ceil(least * GROWTH ** np.ceil(np.log(excess) / np.log(GROWTH) - 1e-9))
+        candidates = self._surroundings(patches, _CHOICE * sizes) @ self._nodes_of_cell
+        candidates = candidates.astype(np.int8) + required.astype(np.int8)  # 2 where required
+        candidates.sort_indices()
+        counts = np.diff(candidates.indptr)
+        sizes = np.minimum(sizes.astype(int), counts)
+
+        # At the boundary the centroid lies inside, which gives the stencil the depth it needs.
+        row, rank = expand(counts)
+        points = self._even_nodes[candidates.indices]
+        sums = np.stack([np.bincount(row, x, len(patches)) for x in points.T], axis=1)
+        offsets = points - sums[row] / counts[row, None]
+        offsets -= 0.1 * _OFF_CENTRE[: points.shape[1]] * _mean(np.abs(offsets).sum(axis=1), row)
+        distances = np.full((len(patches), counts.max()), np.inf)
+        distances[row, rank] = np.where(candidates.data == 2, -1, (offsets**2).sum(axis=1))
+        nearest = np.argsort(distances, axis=1, kind="stable") + candidates.indptr[:-1, None]
+        for size in np.unique(sizes):
+            yield patches[sizes == size], candidates.indices[nearest[sizes == size, :size]]
+
+    def _surroundings(self, patches: Array, node_counts: Array) -> csr_array:
+        """Add rings of cells to each patch until they hold so many nodes, or there are no more."""
+        reached, rows = self._cover.cells_of_patch[patches], np.arange(len(patches))
+        parts, part_rows = [], []
+        while len(rows):
+            before, reached = np.diff(reached.indptr), reached @ self._cover.adjacent
+            is_done = reached @ self._node_counts >= node_counts[rows]
+            is_done |= np.diff(reached.indptr) == before
+            parts.append(reached[is_done])
+            part_rows.append(rows[is_done])
+            reached, rows = reached[~is_done], rows[~is_done]
+        return vstack(parts, format="csr")[np.argsort(np.concatenate(part_rows))]
+
+
+def _mean(values: Array, row: Array) -> Array:
+    """For each value (n,), as a column (n, 1), the mean of those in the same row."""
+    return (np.bincount(row, values)[row] / np.bincount(row)[row])[:, None]

@@ -1,0 +1,126 @@
+"""A grid of boxes, halved where the nodes are dense, so that each box holds a few of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.geometry.search import lattice
+from meshfree.spaces.local.density import AxisMap, Density
+
+_MOST_ROOTS_A_NODE = 4  # a thin domain leaves most of its bounding box empty
+
+
+@dataclass(frozen=True)
+class Level:
+    """The boxes of one size. The children of the halved boxes, in order, make up the next level."""
+
+    #: The position (m, d) of each box in a full grid of such boxes, and the shape of that grid.
+    index: Array
+    shape: Array
+    is_halved: Array
+
+
+class Tree:
+    """Boxes about `box_steps` node spacings wide, but no narrower than `least_width`.
+
+    The leaves are numbered level by level, and have the corners `lower` and `upper` (m, d).
+    """
+
+    def __init__(self, density: Density, box_steps: float, least_width: float) -> None:
+        extent = np.array([images[-1] for images in density.to_even.images])
+        shape, depths = _roots_and_depths(extent, box_steps * density.steps)
+        ticks = [np.linspace(0, length, n + 1) for length, n in zip(extent, shape, strict=True)]
+        from_even = density.to_even.inverse()
+        knots = list(map(np.interp, ticks, from_even.knots, from_even.images))
+        self._to_grid = AxisMap(knots, [np.arange(n + 1.0) for n in shape])
+
+        narrowest = min(np.diff(axis).min() for axis in knots)
+        depths = np.minimum(depths, math.floor(math.log2(narrowest / least_width)))
+        self.levels = _refine(shape, density.even_nodes / extent * shape, depths)
+
+        leaves = [level.index[~level.is_halved] for level in self.levels]
+        size = np.repeat(0.5 ** np.arange(len(leaves)), list(map(len, leaves)))[:, None]
+        corner = np.vstack(leaves) * size
+        self.lower, self.upper = map(self._to_grid.inverse(), (corner, corner + size))
+        #: The leaves along Morton's curve, on which any stretch is compact in space.
+        self.curve = np.argsort(_morton_codes(corner), kind="stable")
+
+        is_halved = np.concatenate([level.is_halved for level in self.levels])
+        first_child = shape.prod() + 2 ** len(shape) * (np.cumsum(is_halved) - 1)
+        self._first_child = np.where(is_halved, first_child, -1)
+        self._leaf = np.cumsum(~is_halved) - 1
+
+    def find(self, points: Array) -> Array:
+        """The leaf (n,) that holds each point (n, d), or else the nearest."""
+        position, shape = self._to_grid(points), self.levels[0].shape
+        root = np.minimum(position.astype(int), shape - 1)
+        box = np.ravel_multi_index(tuple(root.T), shape)
+        rows, within = np.arange(len(points)), position - root
+        while (deeper := self._first_child[box[rows]] >= 0).any():
+            rows, within = rows[deeper], 2 * within[deeper]
+            half = (within >= 1).astype(int)
+            child = np.ravel_multi_index(tuple(half.T), (2,) * len(shape))
+            box[rows] = self._first_child[box[rows]] + child
+            within -= half
+        return self._leaf[box]
+
+
+def corners(dim: int) -> Array:
+    """The corners (2^d, d) of the unit cube, the last axis fastest."""
+    return lattice((2,) * dim)
+
+
+def number_rows(rows: Array) -> Array:
+    """A number (n,) for each row of integers (n, d), the same for equal rows, counted from 0."""
+    numbers = np.zeros(len(rows), dtype=int)
+    for column in rows.T:
+        numbers = np.unique(numbers * (column.max() + 1) + column, return_inverse=True)[1]
+    return numbers
+
+
+def _roots_and_depths(extent: Array, widths: Array) -> tuple[Array, Array]:
+    """The shape of the coarsest grid, and how often each node wants it halved.
+
+    The typical node gets the width that it asks for; the others come as near as halving allows.
+    """
+    typical = np.quantile(widths, 0.4)
+    # A node in a corner looks twice as lonely as it is, which is no reason for a coarser grid.
+    doublings = max(0, math.floor(math.log2(widths.max() / typical) - 0.5))
+    while np.ceil(extent / (typical * 2**doublings)).prod() > _MOST_ROOTS_A_NODE * len(widths):
+        doublings += 1
+    shape = np.ceil(extent / (typical * 2**doublings) - 0.137).clip(1).astype(int)
+    leeway = min(1 / len(extent), 0.5)  # a box may hold twice the nodes that it should
+    return shape, np.ceil(np.log2((extent / shape).max() / widths) - leeway).astype(int)
+
+
+def _refine(shape: Array, positions: Array, depths: Array) -> list[Level]:
+    """Halve the boxes around the vertex nearest to each node, down to the depth of that node.
+
+    Then every vertex of the node's own box is surrounded by boxes of the same size.
+    """
+    dim, levels = len(shape), []
+    index = lattice(tuple(shape))
+    while len(index):
+        positions, depths = positions[depths > 0], depths[depths > 0] - 1
+        vertices = np.floor(positions + 0.5001).astype(int)  # nodes of a grid often lie half way
+        around = np.maximum(vertices[:, None] - corners(dim), 0).reshape(-1, dim)
+        numbers = number_rows(np.vstack([index, around]))
+        is_halved = np.isin(numbers[: len(index)], numbers[len(index) :])
+        levels.append(Level(index, shape, is_halved))
+        index = (2 * index[is_halved, None] + corners(dim)).reshape(-1, dim)
+        shape, positions = 2 * shape, 2 * positions
+    return levels
+
+
+def _morton_codes(positions: Array) -> Array:
+    """Interleave the leading binary digits of the coordinates."""
+    dim = positions.shape[1]
+    digits = 60 // dim
+    whole = (positions * 2.0 ** (digits - int(positions.max()).bit_length())).astype(np.int64)
+    codes = np.zeros(len(positions), dtype=np.int64)
+    for digit in range(digits):
+        for axis in range(dim):
+            codes |= (whole[:, axis] >> digit & 1) << (digit * dim + axis)
+    return codes

@@ -1,0 +1,110 @@
+"""A partition of unity of class C¹ on a tree of boxes, with one weight for each vertex.
+
+On a box, a weight is a cubic in each coordinate, stored as 4^d Bernstein coefficients. The 2^d
+coefficients next to a corner fix the value and the slopes there. A vertex that is surrounded by
+boxes of one size takes those coefficients for itself: they are 1 in its own weight and 0 in all
+others. At a hanging vertex they stay as the coarser box left them. So the weights are never
+negative, add up to one, and join smoothly whatever the sizes of two neighbours.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from meshfree.arrays import Array, Derivative
+from meshfree.spaces.local.tree import Level, corners, number_rows
+
+#: Column k holds the monomial coefficients of the cubic Bernstein polynomial k.
+_BERNSTEIN = np.array([[1, 0, 0, 0], [-3, 3, 0, 0], [3, -6, 3, 0], [-1, 3, -3, 1]], dtype=float)
+#: De Casteljau's rule: from the coefficients on an interval to those on its two halves.
+_LOWER_HALF = np.array([[8, 4, 2, 1], [0, 4, 4, 3], [0, 0, 2, 3], [0, 0, 0, 1]]) / 8
+_HALVES = np.stack([_LOWER_HALF, _LOWER_HALF[::-1, ::-1]])
+_NEXT_TO_END = np.array([[1.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0]])
+
+
+@dataclass(frozen=True)
+class Weights:
+    """On `box[i]`, the weight of `vertex[i]` has the coefficients `shapes[shape[i]]`."""
+
+    box: Array
+    vertex: Array
+    shape: Array
+    shapes: Array  # (s, 4^d); most boxes share the first 2^d
+
+
+def partition_unity(levels: Sequence[Level]) -> Weights:
+    """The weights that are not zero on each leaf of a tree."""
+    dim = len(levels[0].shape)
+    next_to_corner = np.array([reduce(np.kron, _NEXT_TO_END[c]) for c in corners(dim)])
+    to_child = np.array([reduce(np.kron, _HALVES[c]) for c in corners(dim)])
+    shapes, on_leaves, leaf_count, vertex_count = next_to_corner, [], 0, 0
+    box = vertex = shape = np.zeros(0, dtype=int)  # the weights handed down from coarser levels
+
+    for level in levels:
+        numbers, is_surrounded = _vertices(level)
+        # The coarser weights give way at the surrounded vertices, and most of them vanish.
+        stays = np.flatnonzero(~is_surrounded[box].all(axis=1))
+        child = box[stays] % 2**dim
+        inherited = np.empty((len(stays), 4**dim))
+        for number, matrix in enumerate(to_child):
+            inherited[child == number] = shapes[shape[stays[child == number]]] @ matrix
+        inherited *= 1 - is_surrounded[box[stays]] @ next_to_corner
+        stays, inherited = stays[inherited.any(axis=1)], inherited[inherited.any(axis=1)]
+
+        own_box, own_corner = np.nonzero(is_surrounded)
+        box = np.append(box[stays], own_box)
+        vertex = np.append(vertex[stays], vertex_count + numbers[is_surrounded])
+        shape = np.append(len(shapes) + np.arange(len(stays)), own_corner)
+        shapes = np.vstack([shapes, inherited])
+
+        halved, leaf = level.is_halved[box], leaf_count + np.cumsum(~level.is_halved) - 1
+        on_leaves.append(np.stack([leaf[box], vertex, shape])[:, ~halved])
+        first_child = 2**dim * (np.cumsum(level.is_halved) - 1)
+        box = (first_child[box[halved], None] + np.arange(2**dim)).ravel()
+        vertex, shape = vertex[halved].repeat(2**dim), shape[halved].repeat(2**dim)
+        leaf_count, vertex_count = leaf[-1] + 1, vertex_count + numbers.max() + 1
+    box, vertex, shape = np.hstack(on_leaves)
+    return Weights(box, vertex, shape, shapes)
+
+
+def _vertices(level: Level) -> tuple[Array, Array]:
+    """For each corner (m, 2^d) of each box: its number, and whether all boxes at it exist."""
+    dim = len(level.shape)
+    vertices = level.index[:, None] + corners(dim)
+    numbers = number_rows(vertices.reshape(-1, dim)).reshape(-1, 2**dim)
+    inner_axes = ((vertices > 0) & (vertices < level.shape)).sum(axis=2)
+    return numbers, np.bincount(numbers.ravel())[numbers] == 2**inner_axes
+
+
+def tabulate_weights(
+    coefficients: Array,
+    lower: Array,
+    upper: Array,
+    points: Array,
+    derivatives: Sequence[Derivative],
+) -> Array:
+    """The table (b, s, derivatives, q) of s weights on each of b boxes, at `points` (b, q, d).
+
+    `coefficients` is (b, s, 4^d). Outside its box, a weight keeps the value that it has on it.
+    """
+    count, point_count, dim = points.shape
+    width = (upper - lower)[:, :, None]
+    within = np.clip((points.mT - lower[:, :, None]) / width, 0, 1)
+    powers = np.stack([np.ones_like(within), within, within * within, within**2 * within], axis=2)
+    factors = [
+        polynomial.polyder(_BERNSTEIN, order).T
+        @ powers[:, :, : max(4 - order, 1)]
+        / width[..., None] ** order
+        for order in range(max(map(max, derivatives)) + 1)
+    ]
+    table = np.empty((count, coefficients.shape[1], len(derivatives), point_count))
+    for i, alpha in enumerate(derivatives):
+        values = coefficients.reshape(count, -1, 4) @ factors[alpha[-1]][:, -1]
+        for axis in reversed(range(dim - 1)):
+            values = values.reshape(count, -1, 4, point_count)
+            values = np.einsum("bskq,bkq->bsq", values, factors[alpha[axis]][:, axis])
+        table[:, :, i] = values
+    return table
