@@ -37,8 +37,33 @@ def with_coordinates(expr: Any) -> Any:
     return expr.xreplace({old: new for old, new in renamed.items() if old != new})
 
 
+#: Functions that SciPy has, but that sympy's printer does not know, by name and number of arguments.
+_MORE_FUNCTIONS = {
+    ("conjugate", 1): "numpy.conjugate",
+    ("elliptic_e", 1): "scipy.special.ellipe",
+    ("elliptic_k", 1): "scipy.special.ellipk",
+    ("erfi", 1): "scipy.special.erfi",
+    ("erfinv", 1): "scipy.special.erfinv",
+    ("expint", 2): "scipy.special.expn",
+    ("hankel1", 2): "scipy.special.hankel1",
+    ("hankel2", 2): "scipy.special.hankel2",
+    ("jn", 2): "scipy.special.spherical_jn",
+    ("yn", 2): "scipy.special.spherical_yn",
+    ("zeta", 1): "scipy.special.zeta",
+}
+
+
 class _Printer(SciPyPrinter):
     """Prints floats in full (sympy keeps 15 digits) and conditions so that they broadcast."""
+
+    def _print(self, expr: Any, **settings: Any) -> str:
+        name = _MORE_FUNCTIONS.get((type(expr).__name__, len(getattr(expr, "args", ()))))
+        if name is None or (name.endswith("expn") and not expr.args[0].is_Integer):
+            return super()._print(expr, **settings)
+        return f"{self._module_format(name)}({', '.join(map(self._print, expr.args))})"
+
+    def _print_Integer(self, expr: sympy.Integer) -> str:
+        return repr(int(expr) if abs(expr) < 2**53 else float(expr))
 
     def _print_Float(self, expr: sympy.Float) -> str:
         return repr(float(expr))
@@ -82,6 +107,11 @@ def to_numpy(
             "differentiating a jump (Heaviside, sign) or twice a kink (Abs, Min, Max): move that "
             "derivative to the test function, or smooth the data."
         )
+    if any(expr.has(sympy.Integral, sympy.Derivative) for expr in expressions):
+        raise FormError(
+            "The expression holds an Integral or a Derivative that sympy has not worked out. "
+            "Call .doit() on it, or wrap a Python function in Expression."
+        )
     printer = _Printer({"fully_qualified_modules": False, "inline": True, "strict": True})
     try:
         return sympy.lambdify(
@@ -96,7 +126,7 @@ def to_numpy(
         )
     except (NotImplementedError, ValueError, TypeError) as error:
         raise FormError(
-            f"The expression cannot be evaluated with NumPy ({str(error).splitlines()[0]}). "
+            f"The expression cannot be evaluated with NumPy ({str(error).splitlines()[0].split(': ')[-1]}). "
             "Write it with elementary or SciPy functions, or wrap a callable in Expression."
         ) from error
 

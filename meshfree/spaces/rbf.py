@@ -28,8 +28,9 @@ MOST_SPARSE_ENTRIES = 2e8
 class RBFSpace(UniformSpace):
     """The span of φ(|x - node|) over all N nodes and of the Q polynomials of a total degree.
 
-    `nodes` is a count or an array (N, d). The default kernel is r⁵, which has no parameter to
-    tune, and the default `degree` is the least that the kernel needs. `shape=(d,)` makes a vector
+    `nodes` is a count or an array (N, d). The default kernel is r⁵, or r⁷ from `degree=3` on;
+    neither has a parameter to tune. The default `degree` is the least that the kernel needs.
+    `shape=(d,)` makes a vector
     space, and `enrich` adds sympy expressions. There are no side conditions, so `dim` is N + Q
     for each component. Matrices are dense, and N is at most 8,000, unless the kernel is a
     `Wendland` whose support is small.
@@ -52,8 +53,7 @@ class RBFSpace(UniformSpace):
         if degree is not None:
             degree = as_count(degree, "degree", -1)
         if kernel is None:
-            is_quintic = (degree is None or degree >= 2) and determines_polynomials(self.nodes, 2)
-            kernel = Polyharmonic(5 if is_quintic else 3)
+            kernel = _default_kernel(self.nodes, degree)
         self.kernel = fit_kernel(kernel, self.nodes, domain.diameter)
         self.degree = self.kernel.order - 1 if degree is None else degree
         if self.degree < self.kernel.order - 1:
@@ -96,19 +96,24 @@ def place_nodes(nodes: Any, domain: Domain) -> Array:
     return placed
 
 
+def _default_kernel(nodes: Array, degree: int | None) -> Kernel:
+    """The smoothest odd power that the polynomials allow, up to r⁷; more would drown in rounding."""
+    if degree is None:
+        degree = 2 if determines_polynomials(nodes, 2) else 1
+    return Polyharmonic(2 * min(max(degree, 1), 3) + 1)
+
+
 def _choose_sparse(domain: Domain, count: int, kernel: Kernel | None) -> bool:
     """Whether the support is small enough for sparse matrices. Refuses what fits neither way."""
     dim, share = domain.dim, 1.0
     if isinstance(kernel, Kernel) and kernel.epsilon is not None and math.isfinite(kernel.reach):
         ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
         share = ball * (kernel.reach / kernel.epsilon) ** dim / measure(domain)
-        # The raw basis loses these digits as the support spans more spacings.
-        condition = (share * count / ball) ** (
-            2 * (kernel.kink + dim - 1) / dim
-        ) / 1e3**kernel.kink**0.5
-        if share < 0.2 and (condition < 1e12 or count > MOST_DENSE_NODES):
-            if share * 2**dim * count**2 <= MOST_SPARSE_ENTRIES:
-                return True
+        # The raw basis grows ill-conditioned with the number of spacings that the support spans.
+        reach = (share * count / ball) ** (1 / dim)
+        is_stable = (reach / 2) ** (2 * (kernel.kink + dim - 1)) < 1e10 or count > MOST_DENSE_NODES
+        if share < 0.25 and is_stable and share * 2**dim * count**2 <= MOST_SPARSE_ENTRIES:
+            return True
     if count > MOST_DENSE_NODES:
         raise SizeError(
             f"An RBFSpace on {count:,} nodes would need a matrix of "

@@ -1,0 +1,74 @@
+"""Integration boxes that follow the nodes, and the Gauss points that kernel translates need.
+
+The error of quadrature does not fall as nodes are added, since each translate keeps its kink.
+So the number of points for each spacing must grow, slowly, with the number of nodes.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.kernels import Kernel
+from meshfree.quadrature import cover, measure
+
+#: A rule of this many points costs little, so a small space may as well have it.
+_CHEAP_POINTS = 12_000
+
+
+def boxes_for_translates(
+    domain: Domain, tree: KDTree, kernel: Kernel
+) -> tuple[tuple[Array, Array], int]:
+    """The boxes, as lower and upper corners (m, d), and the Gauss points a direction in each."""
+    nodes, dim = tree.data, domain.dim
+    lower, upper = domain.bounds
+    spacing = (measure(domain) / len(nodes)) ** (1 / dim)
+    # A kernel narrower than the gaps between the nodes needs more points than they suggest.
+    width = (0.4 if math.isfinite(kernel.reach) else 1.0) / (kernel.epsilon or 1 / spacing)
+    narrowness = max(1.0, min(spacing / width, (1e5 / len(nodes)) ** (1 / dim)))
+    density = _points_per_spacing(kernel, len(nodes), dim)
+
+    # Gauss rules hardly notice a kink at the corner of a box, so nodes on a grid become corners.
+    lines = [
+        np.unique(np.r_[low, np.clip(axis, low, high), high])
+        for low, axis, high in zip(lower, nodes.T, upper, strict=True)
+    ]
+    is_grid = dim == 1 or math.prod(map(len, lines)) == len(nodes)
+    is_even = all(np.diff(line).max() < 2.5 * spacing for line in lines)
+    if is_grid and is_even and narrowness == 1 and (dim == 1 or math.isfinite(kernel.kink)):
+        starts, ends = (
+            np.array(list(itertools.product(*(line[part] for line in lines))))
+            for part in (slice(-1), slice(1, None))
+        )
+        return (starts, ends), max(4, math.ceil(density))
+    counts = np.ceil((upper - lower) * narrowness / (2 * spacing) - 1e-6).astype(int)
+    return _refine_crowded(*cover(domain, counts), tree), math.ceil(2 * density)
+
+
+def _points_per_spacing(kernel: Kernel, count: int, dim: int) -> float:
+    """Gauss points a direction for each node spacing, for errors well below those of the space."""
+    if dim == 1:
+        return 12.0
+    if math.isinf(kernel.kink):
+        return 4.0 if dim == 2 else 3.0
+    needed = 4.3 * (count ** (1 / dim) / 20) ** 0.35
+    return max(3.0 if dim < 4 else 2.5, needed, min(10.0, (_CHEAP_POINTS / count) ** (1 / dim)))
+
+
+def _refine_crowded(lower: Array, upper: Array, tree: KDTree) -> tuple[Array, Array]:
+    """Halve the boxes in and beside which the nodes are much denser than on average."""
+    dim = lower.shape[1]
+    upper_halves = np.array(list(itertools.product((False, True), repeat=dim)))
+    done = []
+    while len(lower):
+        radii = 0.71 * (upper - lower).max(axis=1)
+        near = tree.query_ball_point((lower + upper) / 2, radii, p=np.inf, return_length=True)
+        crowded = near > 4.2**dim
+        done.append((lower[~crowded], upper[~crowded]))
+        low, high = lower[crowded, None], upper[crowded, None]
+        lower = np.where(upper_halves, (low + high) / 2, low).reshape(-1, dim)
+        upper = np.where(upper_halves, high, (low + high) / 2).reshape(-1, dim)
+    return np.vstack([low for low, _ in done]), np.vstack([high for _, high in done])
