@@ -9,14 +9,15 @@ from meshfree.errors import FormError
 from meshfree.linalg import factorize
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.groups import Groups
-from meshfree.spaces.spline.extension import extend
+from meshfree.spaces.spline.extension import anchors, extend
 from meshfree.spaces.spline.gram import inner_products
 from meshfree.spaces.spline.grid import Grid
+from meshfree.spaces.spline.independence import remove_dependent
 from meshfree.spaces.spline.raw import RawSplines
 
 
 class SplineBasis(Basis):
-    """Tensor B-splines on a grid, split at gaps, and extended where they barely touch the domain."""
+    """Tensor B-splines on a grid, split at gaps and extended where they barely touch the domain."""
 
     is_sparse = True
 
@@ -28,10 +29,12 @@ class SplineBasis(Basis):
         self.width = (degree + 1) ** grid.domain.dim
         self.gauss_points = degree + 2
         self.approximation_order = degree + 1
-        self.extension = extend(grid, self.splines.knots, self.splines.supports)
-        self.size = (
-            self.splines.supports.count if self.extension is None else self.extension.shape[1]
-        )
+        anchor = anchors(grid)
+        extension = extend(grid, self.splines.knots, self.splines.supports, anchor)
+        self.extension = remove_dependent(self.splines, extension, anchor == np.arange(len(anchor)))
+        self.size = self.splines.supports.count
+        if self.extension is not None:
+            self.size = self.extension.shape[1]
 
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.grid.shape))

@@ -32,9 +32,10 @@ def anchors(grid: Grid) -> Array:
     return anchor
 
 
-def extend(grid: Grid, knots: Sequence[Knots], supports: Supports) -> csr_array | None:
+def extend(
+    grid: Grid, knots: Sequence[Knots], supports: Supports, anchor: Array
+) -> csr_array | None:
     """The matrix (raw, size) that combines raw splines to extended ones; None if they are equal."""
-    anchor = anchors(grid)
     is_anchor = anchor == np.arange(len(anchor))
     by_merit = np.lexsort((grid.fraction.round(6), is_anchor))
     home = by_merit[supports.largest_in_support(np.argsort(by_merit))]

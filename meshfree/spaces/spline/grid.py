@@ -44,14 +44,17 @@ class Grid:
     def matches(self, other: "Grid") -> bool:
         return self.shape == other.shape and self.domain == other.domain
 
-    def largest_nearby(self, values: Array, steps: int = 1) -> Array:
-        """For each piece, the largest of `values` (pieces,) within some steps across faces."""
-        here, there = self.neighbours.T
-        for _ in range(steps):
-            known, values = values, values.copy()
-            np.maximum.at(values, here, known[there])
-            np.maximum.at(values, there, known[here])
-        return values
+    def boxes_of(self, flags: Array) -> tuple[Array, Array]:
+        """The corners (m, d) of the cells of the pieces whose flag is set."""
+        chosen = np.unique((np.cumsum(self._counts > 0) - 1)[self._pieces.box[flags]])
+        return self.boxes[0][chosen], self.boxes[1][chosen]
+
+    def largest_nearby(self, values: Array) -> Array:
+        """For each piece, the largest of `values` (pieces,) on it and on its neighbours."""
+        (here, there), largest = self.neighbours.T, values.copy()
+        np.maximum.at(largest, here, values[there])
+        np.maximum.at(largest, there, values[here])
+        return largest
 
     def in_cells(self, groups: Groups) -> CellPoints:
         """Groups of points in the coordinates of the cells of their pieces."""

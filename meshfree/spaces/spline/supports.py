@@ -49,6 +49,12 @@ class Supports:
             scores = largest
         return scores
 
+    def sum_in_support(self, values: Array) -> Array:
+        """For each raw spline, the sum of `values` (pieces,) over its pieces."""
+        for link in self._links:
+            values = np.bincount(link.ravel(), values.repeat(link.shape[1]))
+        return values
+
     def any_active(self, flags: Array) -> Array:
         """For each piece, whether one of its raw splines has its flag (count,) set."""
         for link in reversed(self._links):
