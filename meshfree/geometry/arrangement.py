@@ -93,23 +93,19 @@ def boundary_among(
 
 def encloses(curves: Curves, points: Array) -> Array:
     """Whether closed curves surround each point (k, 2) an odd number of times."""
-    point, index = curves.tree.overlaps(points, points + np.array([0, np.inf]))
     # Neighbouring curves share their ends only up to rounding, so no ray may pass that close.
-    x, slack = points[point, 0], 16 * np.spacing(np.abs(curves.ends[:, :, 0]).max())
-    grazing = any_of(
-        point, (np.abs(curves.ends[:, index, 0] - x) <= slack).any(axis=0), len(points)
-    )
+    ends = np.sort(curves.ends[:, :, 0], axis=None)
+    points, slack = points.copy(), 4 * np.spacing(np.abs(ends).max())
+    x, todo = points[:, 0], np.arange(len(points))
+    while len(todo):
+        todo = todo[np.searchsorted(ends, x[todo] - slack) < np.searchsorted(ends, x[todo] + slack)]
+        x[todo] += slack
+    point, index = curves.tree.overlaps(points, points + np.array([0, np.inf]))
     axis = np.zeros(len(index), dtype=int)
-    above = curves.coordinate(index, axis + 1, curves.solve(index, axis, x)) > points[point, 1]
-    inside = np.bincount(point[above], minlength=len(points)) % 2 == 1
-    grazing |= _near_any(points[:, 0], np.sort(curves.ends[:, :, 0], axis=None), slack)
-    if grazing.any():
-        inside[grazing] = encloses(curves, points[grazing] + [1.5 * slack, 0])
-    return inside
-
-
-def _near_any(values: Array, ascending: Array, slack: float) -> Array:
-    return np.searchsorted(ascending, values - slack) < np.searchsorted(ascending, values + slack)
+    above = (
+        curves.coordinate(index, axis + 1, curves.solve(index, axis, x[point])) > points[point, 1]
+    )
+    return np.bincount(point[above], minlength=len(points)) % 2 == 1
 
 
 def successors(curves: Curves, tolerance: float) -> Array:

@@ -55,7 +55,7 @@ class Combination(Domain):
                 "sizes of the shapes" + (", and their order." if operator == "-" else ".")
             )
         if self.dim == 2:
-            surviving = self.curves.labels.any(axis=0)
+            surviving = np.any(self.curves.labels, axis=0)
             self._define(
                 tags=tuple(tag for tag, kept in zip(self.tags, surviving, strict=True) if kept),
                 curves=replace(self.curves, labels=self.curves.labels[:, surviving]),
@@ -146,7 +146,7 @@ class Combination(Domain):
         directions = lattice((2,) * self.dim) - 0.5
         if self.dim == 3:
             directions = np.vstack([directions, np.random.default_rng(0).normal(size=(500, 3))])
-        for block in np.split(unit(directions), [1, 8, 64]):
+        for block in np.split(unit(directions), [1, *range(8, len(directions), 32)]):
             probes = points[doubtful, None] + 30 * self.tolerance * block
             found = self.side(probes.reshape(-1, self.dim)) == INSIDE
             doubtful = doubtful[~found.reshape(probes.shape[:2]).any(axis=1)]

@@ -159,7 +159,7 @@ class Curves:
 
     @cached_property
     def is_straight(self) -> Array:
-        return ~self.coefficients[2:].any(axis=(0, 2))
+        return np.count_nonzero(self.coefficients[2:], axis=(0, 2)) == 0
 
     @cached_property
     def tree(self) -> BoxTree:
@@ -215,7 +215,7 @@ class Curves:
         return t
 
     def _solve_curved(self, index: Array, axis: Array, value: Array) -> Array:
-        """Newton's method, from the root of the parabola that has the same slope at the flat end."""
+        """Newton's method, from the root of a parabola with the same slope at the flat end."""
         start, stop = self.start[index], self.stop[index]
         slopes = self.rate(index, axis, start), self.rate(index, axis, stop)
         backwards = np.abs(slopes[1]) < np.abs(slopes[0])

@@ -13,6 +13,7 @@ from meshfree.errors import InputError
 from meshfree.geometry import arrangement
 from meshfree.geometry.curves import OFF_CENTRE, Curves
 from meshfree.geometry.ragged import any_of, intervals
+from meshfree.geometry.search import BoxTree
 from meshfree.geometry.walls import Walls
 
 if TYPE_CHECKING:
@@ -244,7 +245,7 @@ def side_of(distance: Array, tolerance: float) -> Array:
 
 def distinct(points: Array, tolerance: float) -> Array:
     """The points (n, d) without those that repeat an earlier one."""
-    i, j = arrangement.BoxTree(points, points).overlaps(points - tolerance, points + tolerance)
+    i, j = BoxTree(points, points).overlaps(points - tolerance, points + tolerance)
     return points[~any_of(i, j < i, len(points))]
 
 

@@ -76,11 +76,8 @@ class ImplicitDomain(Domain):
         return frozen(lower), frozen(upper)
 
     def side(self, points: Array, tolerance: float = 0.0) -> Array:
-        if tolerance > 0:
-            # The distance is right to first order only, hence the factor of safety.
-            distance = self._level.distance(points) / 2
-        else:
-            distance = self._level(points)
+        # The distance is right to first order only, hence the factor of safety.
+        distance = self._level.distance(points) / 2 if tolerance > 0 else self._level(points)
         sides = np.where(np.isnan(distance), np.int8(OUTSIDE), side_of(distance, tolerance))
         return np.maximum(sides, self._box.side(points, tolerance))
 

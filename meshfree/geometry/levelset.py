@@ -14,7 +14,7 @@ from meshfree.errors import FormError, InputError
 from meshfree.geometry.roots import sign_changes
 from meshfree.symbolic import coordinates, point_function, to_numpy, with_coordinates
 
-_MOST_BRANCHES = 64
+_MOST_STEPS = 512  # in taking an expression apart, as each switch doubles the branches
 _SWITCHES = (sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.Heaviside, sympy.sign)
 
 
@@ -69,7 +69,7 @@ class LevelSet:
 
     @cached_property
     def is_linear(self) -> bool:
-        return not self.expr.has(*_SWITCHES) and all(d.is_number for d in self._derivatives)
+        return not self.expr.has(*_SWITCHES) and all(d.is_comparable for d in self._derivatives)
 
     def roots(self, lower: Array, upper: Array) -> Array:
         """The coordinates in a box at which a function of one axis changes sign."""
@@ -91,8 +91,9 @@ def _real(values: Array) -> Array:
 @lru_cache(maxsize=256)
 def smooth_branches(expr: sympy.Expr, dim: int) -> tuple[LevelSet, ...]:
     """Smooth functions whose zero sets together cover every change of sign of `expr`."""
-    todo, found = [with_coordinates(expr)], {}
-    for _ in range(8 * _MOST_BRANCHES):
+    todo = [with_coordinates(expr)]
+    found: dict[sympy.Expr, None] = {}
+    for _ in range(_MOST_STEPS):
         if not todo:
             break
         branch = todo.pop()
@@ -105,9 +106,19 @@ def smooth_branches(expr: sympy.Expr, dim: int) -> tuple[LevelSet, ...]:
         elif switches := sorted(branch.atoms(*_SWITCHES), key=sympy.default_sort_key):
             values, jumps = _alternatives(switches[0])
             todo += [branch.xreplace({switches[0]: value}) for value in values] + jumps
-        elif -branch not in found:
+        elif branch not in found and -branch not in found:
             found[branch] = None
+            todo += _breaks(branch)
     return tuple(LevelSet(branch, dim) for branch in [*found, *todo] if branch.free_symbols)
+
+
+def _breaks(expr: sympy.Expr) -> list[sympy.Expr]:
+    """Functions that vanish at the poles and the branch cuts of an expression."""
+    breaks = [power.base for power in expr.atoms(sympy.Pow) if power.exp.is_negative]
+    breaks += [angle.args[0] for angle in expr.atoms(sympy.atan2)]
+    breaks += [sympy.sin(sympy.pi * f.args[0]) for f in expr.atoms(sympy.floor, sympy.ceiling)]
+    breaks += [sympy.sin(sympy.pi * f.args[0] / f.args[1]) for f in expr.atoms(sympy.Mod)]
+    return sorted(breaks, key=sympy.default_sort_key)
 
 
 def _alternatives(switch: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
@@ -129,7 +140,7 @@ def interface_branches(interfaces: tuple[sympy.Expr, ...], dim: int) -> tuple[Le
     for interface in interfaces:
         try:
             for branch in smooth_branches(sympy.sympify(interface, strict=True), dim):
-                branch.gradient(np.ones((1, dim)) * branch(np.ones((1, dim)))[:, None])
+                branch.distance(np.ones((1, dim)))  # raises if NumPy cannot evaluate it
                 if -branch.expr not in branches:
                     branches[branch.expr] = branch
         except (ValueError, TypeError, NameError, AttributeError, ArithmeticError):

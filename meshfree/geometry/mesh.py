@@ -23,8 +23,10 @@ class MeshDomain(Enclosure):
     """The union of the cells of a mesh in two or three dimensions.
 
     `points` is (n, d). `cells` lists pairs of a meshio cell type and its nodes (k, nodes per cell).
-    `boundary_groups` maps tags to lists of arrays (k, corners per facet); facets that are not on the
-    boundary are ignored. `regions` maps tags to indices into the concatenated cells.
+    `boundary_groups` maps tags to lists of arrays (k, corners per facet); facets that are not on
+    the boundary are ignored. `regions` maps tags to indices into the concatenated cells.
+
+    Second-order edges in the plane are exact. Curved facets in space become many flat triangles.
     """
 
     _points: Array
@@ -57,7 +59,7 @@ class MeshDomain(Enclosure):
         points, tolerance = _snapped(points, np.concatenate([n.ravel() for _, n in blocks]))
         facets = _without_seams(points, boundary_facets(_by_type(blocks), dim))
         labels = _labels(facets, list(groups.values()), dim)
-        on_boundary = np.vstack(labels).any(axis=0)
+        on_boundary = np.any(np.vstack(labels), axis=0)
         tags = tuple(tag for tag, kept in zip(groups, on_boundary, strict=True) if kept)
         labels = [block[:, on_boundary] for block in labels]
         self._define(dim=dim, tags=tags, regions=tuple(members), tolerance=tolerance)

@@ -81,7 +81,7 @@ class Patches:
     def spans(self, index: Array, points: Array, tolerance: float) -> Array:
         """Whether points (k, 3) are within the boxes and the rims of the patches `index` (k,)."""
         lower, upper = self.lower[index] - tolerance, self.upper[index] + tolerance
-        within = ((lower <= points) & (points <= upper)).all(axis=1)
+        within = np.all((lower <= points) & (points <= upper), axis=1)
         for rim in self.rims[index].T:
             rows = np.flatnonzero(within & (rim >= 0))
             within[rows] = ~(self.surfaces.distance(rim[rows], points[rows]) > tolerance)
@@ -100,7 +100,7 @@ class Patches:
         """
         lower = np.maximum(lower - slack, self.lower[index] - slack)
         upper = np.minimum(upper + slack, self.upper[index] + slack)
-        meets = (lower <= upper).all(axis=1)
+        meets = np.all(lower <= upper, axis=1)
         centre, half = (lower + upper) / 2, (upper - lower) / 2
         for column, surface in enumerate([self.surface[index], *self.rims[index].T]):
             rows = np.flatnonzero(meets & (surface >= 0) & (self.surfaces.level[surface] < 0))

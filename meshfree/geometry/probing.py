@@ -20,9 +20,9 @@ def has_volume(domain: "Combination | ImplicitDomain") -> bool:
     lower, upper = domain.loose_bounds
     if (upper - lower <= domain.tolerance).any():
         return False
-    if domain.walls is not None:
-        return len(_inner_cells(domain)[0]) > 0
     for count in (3, 16, 100):
+        if count > 3 and domain.walls is not None:
+            return len(_inner_cells(domain)[0]) > 0
         for axis in range(domain.dim):
             across = np.arange(domain.dim) != axis
             fractions = (lattice(np.where(across, count, 1)) + 0.47) / count

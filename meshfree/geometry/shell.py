@@ -14,7 +14,7 @@ from meshfree.geometry.search import lattice
 from meshfree.geometry.surfaces import Surfaces
 
 _SAG = 1e-5  # how far, relative to the solid, flat triangles should stray from a curved facet
-_MOST_TRIANGLES = 8000  # to which curved facets are refined
+_MOST_TRIANGLES = 3000  # to which curved facets are refined
 _SEGMENTS_AT_ONCE = 2000
 _MOST_PLANES_FOR_CONVEXITY = 2000
 
@@ -141,25 +141,44 @@ class Shell:
 
 
 def triangulated(blocks: list[Array], size: float, tolerance: float) -> list[tuple[Array, Array]]:
-    """Flat triangles for blocks of facets, given by their nodes (k, n, 3), around a solid of `size`.
+    """Flat triangles for blocks of facets with nodes (k, n, 3), around a solid of `size`.
 
-    Returns for each block the triangles (j, 3, 3), and the facet (j,) of each. Curved facets are all
-    divided alike, so that they fit together.
+    Returns for each block the triangles (j, 3, 3), and the facet (j,) of each. Curved facets are
+    all divided alike, so that they fit together.
     """
     sags = [_sag(nodes) for nodes in blocks]
     curved = np.concatenate(sags) > tolerance
     wanted = np.sqrt(np.concatenate(sags).max() / (_SAG * size))
     affordable = np.sqrt(_MOST_TRIANGLES / max(curved.sum(), 1) / 1.5)
-    divisions = int(max(min(np.ceil(wanted), affordable), 2))
+    divisions = 2 * max(int(min(wanted + 2, affordable) / 2), 1)
     result = []
     for nodes, sag in zip(blocks, sags, strict=True):
         flat, bent = np.flatnonzero(sag <= tolerance), np.flatnonzero(sag > tolerance)
         fan = [(0, 1, 2), (0, 2, 3)][: corners_of(nodes, 3).shape[1] - 2]
         s, t = _reference_triangles(divisions, is_quad=len(fan) == 2).reshape(-1, 2).T
-        triangles = [nodes[flat][:, fan], facet_points(nodes[bent], s, t)]
+        triangles = [nodes[flat][:, fan], facet_points(_inflated(nodes[bent], divisions), s, t)]
         facets = np.append(flat.repeat(len(fan)), bent.repeat(len(s) // 3))
         result.append((np.vstack([part.reshape(-1, 3, 3) for part in triangles]), facets))
     return result
+
+
+def _inflated(nodes: Array, divisions: int) -> Array:
+    """Facets that bulge a little more, so that flat triangles on them cut off no volume on average.
+
+    Chords on n equal parts of a parabola enclose 1 - 1/n² of its area.
+    """
+    corners = corners_of(nodes, 3)
+    count, gain = corners.shape[1], 1 / (divisions**2 - 1)
+    if nodes.shape[1] == count:
+        return nodes
+    nodes, middles = nodes.copy(), slice(count, 2 * count)
+    bulges = nodes[:, middles] - (corners + np.roll(corners, -1, axis=1)) / 2
+    if nodes.shape[1] == 9:
+        from_edges = bulges.sum(axis=1) / 2
+        own = nodes[:, 8] - corners.mean(axis=1) - from_edges
+        nodes[:, 8] += gain * from_edges + ((1 + gain) ** 2 - 1) * own
+    nodes[:, middles] += gain * bulges
+    return nodes
 
 
 def _sag(nodes: Array) -> Array:
@@ -178,5 +197,8 @@ def _sag(nodes: Array) -> Array:
 def _reference_triangles(divisions: int, is_quad: bool) -> Array:
     """Triangles (j, 3, 2) that fill the unit square, or the half of it next to the origin."""
     halves = np.array([[(0, 0), (1, 0), (0, 1)], [(1, 1), (0, 1), (1, 0)]])
-    triangles = (lattice((divisions, divisions))[:, None, None] + halves).reshape(-1, 3, 2)
+    squares = lattice((divisions, divisions))[:, None, None]
+    # Alternating diagonals cancel the volume that each gains or loses on a twisted facet.
+    mirrored = is_quad & (squares.sum(axis=3, keepdims=True) % 2 == 1) & np.array([True, False])
+    triangles = (squares + np.where(mirrored, 1 - halves, halves)).reshape(-1, 3, 2)
     return triangles[is_quad | (triangles.sum(axis=2).max(axis=1) <= divisions)] / divisions

@@ -72,7 +72,7 @@ class Surfaces:
 
     @cached_property
     def is_quadric(self) -> Array:
-        return self.hessian.any(axis=(1, 2))
+        return np.count_nonzero(self.hessian, axis=(1, 2)) > 0
 
     @cached_property
     def is_plane(self) -> Array:

@@ -65,7 +65,7 @@ def _survey(level: LevelSet, lower: Array, upper: Array) -> tuple[Array, Array, 
     and the axis along which the function is steepest."""
     samples = lower[:, None] + lattice((3, 3)) / 2 * (upper - lower)[:, None]
     values, gradients = level(samples), level.gradient(samples)
-    steepest = np.fmax.reduce(np.abs(gradients), axis=1)
+    steepest = np.nan_to_num(np.abs(gradients), posinf=0).max(axis=1)
     reach = (steepest * (upper - lower)).sum(axis=1) / 2
     changes_sign = (values > 0).any(axis=1) & (values < 0).any(axis=1)
     # At the rim of the set where the function is real, only a change of sign counts.

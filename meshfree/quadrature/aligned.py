@@ -9,7 +9,7 @@ from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.geometry.levelset import LevelSet
 from meshfree.geometry.ragged import any_of, expand
-from meshfree.quadrature.rules import Rule, merged, tensor_rule
+from meshfree.quadrature.rules import Rule, face_rule, merged, tensor_rule
 from meshfree.quadrature.selection import Selection
 
 
@@ -81,11 +81,11 @@ def boundary_rule(
     assert domain.walls is not None
     box, lower, upper, cuts = _parts(domain, selection.levels, lower, upper)
     snap, faces = 2 * domain.rounding, []
-    for axis, places in enumerate(cuts):
-        for sign, end in ((-1, lower[:, axis]), (1, upper[:, axis])):
+    for k, places in enumerate(cuts):
+        for way, end in ((-1, lower[:, k]), (1, upper[:, k])):
             at_wall = np.searchsorted(places, end - snap) < np.searchsorted(places, end + snap)
             part = np.flatnonzero(at_wall)
-            faces.append((part, np.full(len(part), axis), np.full(len(part), sign)))
+            faces.append((part, np.full(len(part), k), np.full(len(part), way)))
     part, axis, sign = (np.concatenate(column) for column in zip(*faces, strict=True))
     across = axis[:, None] == np.arange(domain.dim)
     normals = np.where(across, sign[:, None], 0.0)
@@ -97,17 +97,11 @@ def boundary_rule(
     keep &= (upper[part] - lower[part])[across] > 0.5 * domain.rounding
     if selection.tags is not None:
         keep &= domain.walls.hold(centres, axis, selection.tags, snap)
-    part, across, normals, centres = part[keep], across[keep], normals[keep], centres[keep]
-
-    shape = (len(part), domain.dim - 1)
-    within, weights = tensor_rule(
-        lower[part][~across].reshape(shape), upper[part][~across].reshape(shape), order
-    )
-    face = np.arange(len(part)).repeat(weights.shape[1])
-    points = centres[face]
-    points[~across[face]] = within.ravel()
-    rule = Rule(points, weights.ravel(), box[part][face], normals[face])
-    if selection.condition:
-        followed = all(len(level.axes) == 1 for level in selection.levels)
-        rule = rule[selection.condition(centres)[face] if followed else selection.condition(points)]
+    followed = all(len(level.axes) == 1 for level in selection.levels)
+    if selection.condition and followed:
+        keep &= selection.condition(centres)
+    face_lower, face_upper = (np.where(across, centres, end[part])[keep] for end in (lower, upper))
+    rule = face_rule(box[part[keep]], face_lower, face_upper, normals[keep], order)
+    if selection.condition and not followed:
+        rule = rule[selection.condition(rule.points)]
     return merged([rule], domain.dim, normals=True)

@@ -8,7 +8,7 @@ import sympy
 from meshfree.arrays import Array
 from meshfree.errors import InputError
 from meshfree.geometry import Domain
-from meshfree.quadrature import aligned, planar, solid
+from meshfree.quadrature import aligned, planar, surface
 from meshfree.quadrature.domain import measuring_boxes
 from meshfree.quadrature.rules import Rule, as_order
 from meshfree.quadrature.selection import Where, as_boxes, as_where, select
@@ -47,7 +47,7 @@ def _rule(
     selection = select(domain, where, interfaces)
     if aligned.applies(domain, selection.levels):
         return aligned.boundary_rule(domain, lower, upper, order, selection)
-    method = planar.boundary_rule if domain.dim == 2 else solid.boundary_rule
+    method = planar.boundary_rule if domain.dim == 2 else surface.boundary_rule
     return method(domain, lower, upper, order, selection)
 
 

@@ -10,7 +10,7 @@ from meshfree.arrays import Array, as_count
 from meshfree.errors import InputError, SizeError
 from meshfree.geometry import Domain
 from meshfree.geometry.search import grid
-from meshfree.quadrature import aligned, planar, solid
+from meshfree.quadrature import aligned, planar, volume
 from meshfree.quadrature.rules import Rule, as_order
 from meshfree.quadrature.selection import Where, as_boxes, as_where, select
 
@@ -53,7 +53,7 @@ def _rule(
     selection = select(domain, region, interfaces)
     if aligned.applies(domain, selection.levels):
         return aligned.domain_rule(domain, lower, upper, order, selection)
-    method = planar.domain_rule if domain.dim == 2 else solid.domain_rule
+    method = planar.domain_rule if domain.dim == 2 else volume.domain_rule
     return method(domain, lower, upper, order, selection)
 
 

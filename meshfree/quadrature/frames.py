@@ -17,8 +17,8 @@ from meshfree.geometry.surfaces import Surfaces
 
 FRAMES = np.array(list(permutations(range(3))))
 SAMPLES = lattice((3, 3, 3)) / 2
-_GENTLE = 0.35  # how much a gradient may change within a cell, relative to its length
-_STEADY = 0.49  # the least ratio of values in a cell for a quantity to stay well away from zero
+_GENTLE = 0.45  # how much a gradient may change within a cell, relative to its length
+_STEADY = 0.39  # the least ratio of values in a cell for a quantity to stay well away from zero
 _NEGLIGIBLE = 1e-9
 
 
@@ -114,7 +114,7 @@ def _cross(
 ) -> Array:
     """Whether two surfaces cross in or near a cell, as opposed to touching or missing each other.
 
-    The distance to the second is sampled on the first, then minimised along it from the best sample.
+    The distance to the second is sampled on the first, and then minimised along it.
     """
 
     def on_first(rows: Array, points: Array) -> tuple[Array, Array, Array]:
@@ -132,7 +132,7 @@ def _cross(
     points = (lower[:, None] + spots * (upper - lower)[:, None]).reshape(-1, 3)
     points, distances, slopes = on_first(rows.repeat(len(spots)), points)
     distances = distances.reshape(-1, len(spots))
-    above, below = (distances > noise).any(axis=1), (distances < -noise).any(axis=1)
+    above, below = np.any(distances > noise, axis=1), np.any(distances < -noise, axis=1)
     crossed, rows = above & below, np.flatnonzero(above != below)
     sign = np.where(above[rows], 1, -1)
     best = rows * len(spots) + np.nan_to_num(sign[:, None] * distances[rows], nan=np.inf).argmin(

@@ -99,7 +99,7 @@ def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
 
 
 def _opposed(least: Array, greatest: Array) -> Array:
-    return ((least < -_OPPOSED) & (greatest > _OPPOSED)).any(axis=1)
+    return np.any((least < -_OPPOSED) & (greatest > _OPPOSED), axis=1)
 
 
 def _centres(domain: Domain, points: Array, shares: Array, piece: Array, count: int) -> Array:
@@ -208,7 +208,7 @@ def _lines_in_planes(
 def _openings(
     domain: Domain, lower: Array, upper: Array, a: Array, b: Array, box: Array, centre: Array
 ) -> tuple[Array, Array]:
-    """Points at which the domain passes through the faces between boxes `a` and `b`: face, point."""
+    """Where the domain passes through the faces between boxes `a` and `b`: face, point."""
     face_lower, face_upper = np.maximum(lower[a], lower[b]), np.minimum(upper[a], upper[b])
     across = (face_upper - face_lower).argmin(axis=1)
     normal = np.eye(domain.dim)[across]

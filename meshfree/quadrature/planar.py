@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from meshfree.arrays import Array
+from meshfree.errors import warn
 from meshfree.geometry import Domain
 from meshfree.geometry.arrangement import split_where_they_meet
 from meshfree.geometry.curves import OFF_CENTRE, Curves
@@ -45,6 +46,9 @@ def boundary_rule(
     domain: Domain, lower: Array, upper: Array, order: int, selection: Selection
 ) -> Rule:
     box, curves = _chosen_curves(domain, selection).in_boxes(lower, upper, domain.rounding)
+    # A curve through a corner leaves a speck in boxes that hold nothing of the domain.
+    proper = np.flatnonzero(np.abs(curves.chords).max(axis=1) > 4 * domain.rounding)
+    box, curves = box[proper], curves[proper]
     aligned = curves.is_straight & (np.abs(curves.chords).min(axis=1) <= domain.rounding)
     counts = np.where(aligned, order, slanted_order(order))
     crowded = curves.is_straight & (np.bincount(box)[box] > _CROWDED)
@@ -85,12 +89,14 @@ def _split_at_zeros(curves: Curves, level: LevelSet, domain: Domain) -> Curves:
 
 
 @lru_cache(maxsize=16)
-def _dividing_curves(domain: Domain, levels: tuple[LevelSet, ...]) -> Curves:
+def _dividing_curves(domain: Domain, levels: tuple[LevelSet, ...], must_resolve: bool) -> Curves:
     """The boundary and the interfaces within it, meeting only at their ends."""
     boundary = domain.curves.untagged()
     if not levels:
         return boundary
-    traced = [trace(level, *domain.bounds)[0] for level in levels]
+    traced, resolved = zip(*(trace(level, *domain.bounds) for level in levels), strict=True)
+    if must_resolve and not all(resolved):
+        warn("The border of the region is too intricate to follow; use a simpler condition.")
     curves = Curves.concatenate([boundary, *traced])
     is_boundary = np.arange(len(curves))[:, None] < len(boundary)
     curves = split_where_they_meet(replace(curves, labels=is_boundary), domain.tolerance)
@@ -107,7 +113,8 @@ def domain_rule(
         return inside & selection.condition(points) if selection.condition else inside
 
     snap = domain.rounding
-    box, curves = _dividing_curves(domain, selection.levels).in_boxes(lower, upper, snap)
+    curves = _dividing_curves(domain, selection.levels, selection.condition is not None)
+    box, curves = curves.in_boxes(lower, upper, snap)
     enters = ((curves.upper > lower[box] + snap) & (curves.lower < upper[box] - snap)).all(axis=1)
     box, curves = box[enters], curves[np.flatnonzero(enters)]
     cut, local = np.unique(box, return_inverse=True)

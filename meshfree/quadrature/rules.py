@@ -83,6 +83,16 @@ def tensor_rule(lower: Array, upper: Array, order: int) -> tuple[Array, Array]:
     return points, size.prod(axis=-1)[..., None] * weights[index].prod(axis=1)
 
 
+def face_rule(box: Array, lower: Array, upper: Array, normals: Array, order: int) -> Rule:
+    """Tensor rules on flat boxes `lower`, `upper` (k, d) with `normals` (k, d) along the axes."""
+    free, shape = normals == 0, (len(box), lower.shape[1] - 1)
+    within, weights = tensor_rule(lower[free].reshape(shape), upper[free].reshape(shape), order)
+    face = np.arange(len(box)).repeat(weights.shape[1])
+    points = lower[face]
+    points[free[face]] = within.ravel()
+    return Rule(points, weights.ravel(), box[face], normals[face] + 0.0)
+
+
 def gauss_on(start: Array, stop: Array, counts: int | Array) -> tuple[Array, Array, Array]:
     """Gauss rules of `counts` points on intervals (k,): the interval, node and weight of each."""
     counts = np.broadcast_to(counts, start.shape)

@@ -1,7 +1,7 @@
 """What part of a domain or boundary to integrate over, and where to split it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
@@ -13,7 +13,7 @@ from meshfree.geometry import Domain, Tag
 from meshfree.geometry.domain import as_tag
 from meshfree.geometry.levelset import Condition, LevelSet, interface_branches
 
-Where = tuple[Tag, ...] | Boolean | None
+Where: TypeAlias = tuple[Tag, ...] | Boolean | None
 
 
 @dataclass(frozen=True, eq=False)

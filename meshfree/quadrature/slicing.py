@@ -102,7 +102,7 @@ class Slicer:
         return any_of(row, spans, len(cell)), any_of(row, on_interface, len(cell))
 
     def strips(self, counts: Array) -> Strips:
-        """The strips of all the cells, with `counts` (m,) slices between one vertex and the next."""
+        """The strips of all the cells, with `counts` (m,) slices from one vertex to the next."""
         snap = 10 * self.scene.domain.rounding
         leading = np.flatnonzero(self._face < 0)
         if self.on_target:
@@ -178,7 +178,7 @@ class Slicer:
             self.scene.domain.tolerance,
         )
         lower, upper = self.cells.lower[cell] - slack, self.cells.upper[cell] + slack
-        size, flat = (upper - lower).max(axis=1), self.table.is_plane[surfaces].all(axis=1)
+        size, flat = (upper - lower).max(axis=1), np.all(self.table.is_plane[surfaces], axis=1)
         points, todo, solved = points.copy(), np.arange(len(cell)), np.zeros(len(cell), dtype=bool)
         strikes = np.zeros(len(cell), dtype=int)
         for _ in range(_NEWTON_STEPS):

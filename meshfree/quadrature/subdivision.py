@@ -33,14 +33,16 @@ class Scene:
 class Cells:
     """Cells `lower`, `upper` (m, 3) of the boxes `box` (m,); patch `patch[k]` may meet `cell[k]`.
 
-    `target` (m,) is the patch whose area is wanted, or -1 for the volume. `scale` (m,) is the size
-    of a cell relative to what needs the full order; `frame` (m, 3) is the order of the axes.
+    `target` (m,) is the patch whose area is wanted, or -1 for the volume. `frame` (m, 3) is the
+    order of the axes. `box_size` (m, 3) is the size of the box, and `scale` (m,) the size of a cell
+    relative to one whose geometry needs the full order.
     """
 
     box: Array
     lower: Array
     upper: Array
     target: Array
+    box_size: Array
     scale: Array
     frame: Array
     cell: Array
@@ -51,9 +53,8 @@ class Cells:
 
     def __getitem__(self, rows: Array) -> "Cells":
         cell, entry = join(rows, self.cell)
-        columns = (self.box, self.lower, self.upper, self.target, self.scale, self.frame)
-        box, lower, upper, target, scale, frame = (column[rows] for column in columns)
-        return Cells(box, lower, upper, target, scale, frame, cell, self.patch[entry])
+        columns = {name: column[rows] for name, column in list(vars(self).items())[:-2]}
+        return Cells(**columns, cell=cell, patch=self.patch[entry])
 
     def keeping(self, entries: Array) -> "Cells":
         return replace(self, cell=self.cell[entries], patch=self.patch[entries])
@@ -181,12 +182,12 @@ def _survey(scene: Scene, cells: Cells) -> tuple[Cells, Array, Array, Array]:
     extent[patches.surface] = patches.upper - patches.lower
     varies = (np.abs(gradients) > 0).any(axis=1) | np.isnan(gradients).any(axis=1)
     coarse = is_level[:, None] & varies & (sizes > 1.01 * _COARSEST_LEVEL_SET * extent[index])
-    reach = 0.4 * (np.fmax.reduce(np.abs(gradients), axis=1) * sizes).sum(axis=1)
+    reach = 0.4 * (np.nan_to_num(np.abs(gradients), posinf=0).max(axis=1) * sizes).sum(axis=1)
     near = ((values > 0).any(axis=1) & (values < 0).any(axis=1)) | (np.abs(values).min(1) < reach)
-    absent = is_level & ~near & ~coarse.any(axis=1)
-    bends = np.where(coarse.any(axis=1)[:, None], 1e3 * coarse, bends)
+    absent = is_level & ~near & ~np.any(coarse, axis=1)
+    bends = np.where(np.any(coarse, axis=1)[:, None], 1e3 * coarse, bends)
 
-    rough = any_of(cell, ~absent & (~gentle | coarse.any(axis=1)), len(cells))
+    rough = any_of(cell, ~absent & (~gentle | np.any(coarse, axis=1)), len(cells))
     bends = np.maximum(extremes(cell[~absent], bends[~absent], len(cells))[1], 0)
     gone = (cell * len(table) + index)[absent]
     present[own] &= ~np.isin(own * len(table) + patches.surface[cells.target[own]], gone)
