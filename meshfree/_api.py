@@ -65,6 +65,7 @@ from meshfree.kernels import (
 from meshfree.nodes import fill_distance, generate_nodes, local_fill_distances, separation_distance
 from meshfree.solvers import eigensolve, evolve, project, solve
 from meshfree.spaces import MixedSpace, RBFSpace
+from meshfree.spaces.local import LocalRBFSpace
 from meshfree.spaces.spline import SplineSpace
 from meshfree.study import errornorm, norm
 
@@ -88,6 +89,7 @@ __all__ = [
     "Interval",
     "InverseMultiquadric",
     "Kernel",
+    "LocalRBFSpace",
     "Matern",
     "MeshfreeError",
     "MeshfreeWarning",

@@ -37,7 +37,7 @@ def with_coordinates(expr: Any) -> Any:
     return expr.xreplace({old: new for old, new in renamed.items() if old != new})
 
 
-#: Functions that SciPy has, but that sympy's printer does not know, by name and number of arguments.
+#: Functions that SciPy has and sympy's printer lacks, by name and number of arguments.
 _MORE_FUNCTIONS = {
     ("conjugate", 1): "numpy.conjugate",
     ("elliptic_e", 1): "scipy.special.ellipe",
@@ -125,8 +125,9 @@ def to_numpy(
             docstring_limit=0,
         )
     except (NotImplementedError, ValueError, TypeError) as error:
+        cause = str(error).splitlines()[0].split(": ")[-1]
         raise FormError(
-            f"The expression cannot be evaluated with NumPy ({str(error).splitlines()[0].split(': ')[-1]}). "
+            f"The expression cannot be evaluated with NumPy ({cause}). "
             "Write it with elementary or SciPy functions, or wrap a callable in Expression."
         ) from error
 

@@ -62,7 +62,7 @@ def flux(integrand: sympy.Expr, kind: type, component: int, n: Array, order: int
     result = normal_part(integrand, kind, component, n, 1)
     if order == 2:
         m = _second_order(integrand, kind, component, len(n))
-        divergence = sum(along_axes(m[j, k], (k,)) * n[j] for j, k in np.ndindex(m.shape))
+        divergence = sympy.Add(*(along_axes(m[j, k], (k,)) * n[j] for j, k in np.ndindex(m.shape)))
         # A jump in a coefficient leaves a delta inside the domain, but none on its boundary.
         result -= divergence.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
     return result

@@ -11,7 +11,7 @@ import sympy
 from meshfree.arrays import Array, Derivative, as_points
 from meshfree.errors import FormError, InputError
 from meshfree.forms.fields import Axes, Field, Terminal
-from meshfree.forms.tensor import Operand, Tensor, fit, tensor_of
+from meshfree.forms.tensor import Operand, fit, scalar_of, tensor_of
 
 
 class Data(Terminal, Operand):
@@ -153,8 +153,10 @@ def as_data(value: Any, shape: tuple[int, ...], what: str) -> Array:
     if callable(value) and not isinstance(value, Operand | sympy.Basic):
         value = Expression(value, shape)
     tensor = tensor_of(value)
-    if shape and not tensor.shape and (tensor.components()[()].is_zero or math.prod(shape) == 1):
-        tensor = Tensor(np.full(shape, tensor.components()[()], dtype=object))
+    if shape and not tensor.shape:
+        scalar = scalar_of(tensor, what)
+        if scalar.is_zero or math.prod(shape) == 1:
+            return np.full(shape, scalar, dtype=object)
     return fit(tensor, shape, what)
 
 

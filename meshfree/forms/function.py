@@ -141,6 +141,12 @@ def split(function: Any) -> tuple[Any, ...]:
     raise FormError("split takes a Function, TrialFunction or TestFunction of a mixed space.")
 
 
+def functions_in(expr: Any) -> list[Function]:
+    """The functions that a scalar or tensor expression holds, oldest first."""
+    fields = fields_in(sympy.Tuple(*tensor_of(expr).components().flat))
+    return [t for t in dict.fromkeys(f.terminal for f in fields) if isinstance(t, Function)]
+
+
 def require_inside(domain: Domain, points: Array, remedy: str) -> None:
     inside = domain.contains(points)
     if not inside.all():
@@ -166,7 +172,7 @@ def evaluate(expr: Any, points: Any, *, outside: Outside = "raise") -> Any:
         shape = tuple(max(length, array.shape[1]) for length in shape)
 
     inside = np.ones(len(array), dtype=bool)
-    for domain in {t.space.domain for t in terminals if isinstance(t, Function)}:
+    for domain in {function.space.domain for function in functions_in(tensor)}:
         if outside == "raise":
             require_inside(
                 domain, array, 'Pass outside="nan" or outside="extrapolate" to allow it.'
@@ -200,7 +206,7 @@ def interpolate(data: Any, space: Space) -> Function:
     if combination is not None:
         result.coefficients = combination
         return result
-    domains = {f.terminal.space.domain for f in fields_in(sympy.Tuple(*components), Function)}
+    domains = {function.space.domain for function in functions_in(components)}
 
     def interpolate_run(basis: Basis, expressions: list[sympy.Expr]) -> Array:
         def sample(points: Array) -> Array:

@@ -37,7 +37,7 @@ def independent_columns(samples: Array, tolerance: float) -> tuple[Array, Array]
     """
     norms = np.linalg.norm(samples, axis=0)
     norms[norms == 0] = 1
-    triangle = np.linalg.qr(samples / norms, mode="r")
+    triangle = np.asarray(np.linalg.qr(samples / norms, mode="r"))
     kept = np.arange(samples.shape[1])
     if np.abs(triangle.diagonal()).min() < tolerance:
         # Only pivoting tells which columns to drop; it costs several times as much.

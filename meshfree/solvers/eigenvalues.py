@@ -105,7 +105,7 @@ def _dominant_pairs(
         inverses, vectors = inverses[largest], vectors[:, largest]
     else:
         start = inverse @ (mass @ np.random.default_rng(0).standard_normal(size))
-        arpack = eigsh if hermitian and dtype == float else eigs
+        arpack = eigsh if hermitian and dtype.kind == "f" else eigs
         try:
             values, vectors = arpack(
                 inverse, wanted, mass.astype(dtype), sigma=0, OPinv=inverse, v0=start
@@ -118,7 +118,7 @@ def _dominant_pairs(
     if not hermitian:
         return inverses, vectors
     # A Rayleigh-Ritz step makes the modes of a multiple eigenvalue orthogonal.
-    if dtype == float and np.iscomplexobj(vectors):
+    if dtype.kind == "f" and np.iscomplexobj(vectors):
         vectors = np.where(inverses.imag < 0, vectors.imag, vectors.real)
     vectors = inverse @ (mass @ vectors) / np.abs(inverses)
     adjoint = vectors.conj().T

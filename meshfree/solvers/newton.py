@@ -85,9 +85,13 @@ class NonlinearProblem:
         def size(vector: Array) -> float:
             return float(np.linalg.norm(vector / scale))
 
+        def unbalanced(residual: Array, multipliers: Array) -> float:
+            taken_up = operator.system.constraints @ multipliers
+            return float(np.linalg.norm(scale * (residual + taken_up)))
+
         floor = _NOISE * size(uh.coefficients)  # in case the solution is zero
         step, multipliers = self._correction(residual, checked=True)
-        self._record(record, residual, multipliers, scale)
+        record(unbalanced(residual, multipliers))
         for _ in range(max_iterations):
             reference = max(size(uh.coefficients), floor)
             if self._is_linear or size(step) <= tolerance * reference:
@@ -102,7 +106,7 @@ class NonlinearProblem:
             self._update_lagged()
             (residual,) = operator.vectors(self.F)
             previous, (step, multipliers) = size(step), self._correction(residual)
-            self._record(record, residual, multipliers, scale)
+            record(unbalanced(residual, multipliers))
             if previous / 2 < size(step) <= _NOISE * reference and previous <= _NOISE * reference:
                 return multipliers
             if size(step) > tolerance * max(size(uh.coefficients), floor):
@@ -111,15 +115,6 @@ class NonlinearProblem:
         if size(step) <= tolerance * size(uh.coefficients):
             return multipliers
         raise SolverError(f"It was stopped after {max_iterations} iterations.")
-
-    def _record(
-        self, record: Callable[[float], None], residual: Array, multipliers: Array, scale: Array
-    ) -> None:
-        record(
-            float(
-                np.linalg.norm(scale * (residual + self.operator.system.constraints @ multipliers))
-            )
-        )
 
     def _update_lagged(self) -> None:
         if self.imposed.lagged is not None:

@@ -106,7 +106,7 @@ class NullSpace:
             _, singular_values, vectors = np.linalg.svd(scaled * columns)
             null = np.zeros(((singular_values < tolerance).sum(), len(matrix)), vectors.dtype)
             null[:, candidates] = vectors[singular_values < tolerance].conj() * columns
-            found += [part for part in (null.real, null.imag)]
+            found += [null.real, null.imag]
         together = np.vstack(found)
         together = together[together.any(axis=1)]
         if len(together):

@@ -70,7 +70,7 @@ class LinearSystem:
             raise SolverError(_SINGULAR.format(f" (the relative residual is {error:.1g})"))
         if error > 1e-5:
             warn(
-                f"The linear system is so ill-conditioned that its relative residual is {error:.1g}. "
+                f"The linear system is ill-conditioned: its relative residual is {error:.1g}. "
                 "Use a lower degree or a coarser space, or check that the problem is well posed."
             )
         return x, multipliers

@@ -97,7 +97,7 @@ def place_nodes(nodes: Any, domain: Domain) -> Array:
 
 
 def _default_kernel(nodes: Array, degree: int | None) -> Kernel:
-    """The smoothest odd power that the polynomials allow, up to r⁷; more would drown in rounding."""
+    """The smoothest odd power that the polynomials allow, up to r⁷; rounding spoils more."""
     if degree is None:
         degree = 2 if determines_polynomials(nodes, 2) else 1
     return Polyharmonic(2 * min(max(degree, 1), 3) + 1)

@@ -10,8 +10,7 @@ from meshfree.assembly import Assembler
 from meshfree.errors import DataError, InputError
 from meshfree.forms import Form, Function, dx, grad, inner
 from meshfree.forms.data import as_data
-from meshfree.forms.fields import fields_in
-from meshfree.forms.function import evaluate
+from meshfree.forms.function import evaluate, functions_in
 from meshfree.forms.tensor import tensor_of, wrap
 from meshfree.quadrature import boundary_rule, domain_rule, tensor_rule
 from meshfree.spaces import Space
@@ -35,7 +34,7 @@ def errornorm(exact: Any, uh: Any, norm: str = "L2") -> float:
 
     The names, in any case, are "L2", "H1", "H10" (the seminorm), "H2" and "max".
     """
-    if not _functions_in(uh):  # the order of the two does not matter
+    if isinstance(exact, Function) and not isinstance(uh, Function):  # either order will do
         exact, uh = uh, exact
     return norms_of(difference(exact, uh), _space_in(uh), [norm])[0]
 
@@ -78,16 +77,8 @@ def norms_of(expr: Any, space: Space, names: list[str]) -> list[float]:
     return [_maximum(expr, space) if name == "max" else abs(values[name]) ** 0.5 for name in names]
 
 
-def _functions_in(expr: Any) -> list[Any]:
-    if callable(expr) and not hasattr(expr, "components") and not isinstance(expr, sympy.Basic):
-        return []
-    return [
-        f.terminal for f in fields_in(sympy.Tuple(*tensor_of(expr).components().flat), Function)
-    ]
-
-
 def _space_in(expr: Any) -> Space:
-    if not (functions := _functions_in(expr)):
+    if not (functions := functions_in(expr)):
         raise InputError(
             "A norm needs a Function, to know the domain. For plain data f, "
             "use assemble(f**2*dx(domain=domain))."
