@@ -63,6 +63,7 @@ from meshfree.kernels import (
     Wendland,
 )
 from meshfree.nodes import fill_distance, generate_nodes, local_fill_distances, separation_distance
+from meshfree.plotting import plot
 from meshfree.solvers import eigensolve, evolve, project, solve
 from meshfree.spaces import MixedSpace, RBFSpace
 from meshfree.spaces.local import LocalRBFSpace
@@ -136,6 +137,7 @@ __all__ = [
     "nabla_grad",
     "norm",
     "outer",
+    "plot",
     "project",
     "read_domain",
     "read_points",

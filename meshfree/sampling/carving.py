@@ -1,0 +1,165 @@
+"""Carving a solid, or a slice of one, out of a grid of simplices.
+
+The grid is cut along one surface after another, so that edges and narrow gaps stay sharp. Then
+each simplex lies wholly inside the domain or wholly outside.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.geometry.curves import unit
+from meshfree.geometry.domain import INSIDE, OUTSIDE
+from meshfree.geometry.patches import Patches
+from meshfree.geometry.surfaces import Surfaces
+from meshfree.sampling.simplices import Mesh
+
+_MOST_SURFACES = 100  # each costs a pass over the mesh; more are the facets of a curved surface
+_MOST_POINTS = 150_000
+_HALVINGS = 6  # of the grid, towards a small curved feature
+#: The angle through which a surface may turn along an edge, in a slice and in a solid.
+_TURN = {2: np.radians(4), 3: np.radians(20)}
+
+
+def carve(grid: Mesh, domain: Domain, width: float) -> Mesh:
+    """The part of a `grid`, with cells `width` wide, that lies in the domain."""
+    mesh = grid
+    if domain.dim == 3 and domain.walls is None:
+        patches = domain.patches
+        chosen = _main_surfaces(patches, width)
+        mesh = _refined_at_bends(mesh, patches, chosen, width)
+        mesh = _cut_along(mesh, patches, chosen, domain.tolerance)
+    if domain.walls is None:
+        mesh = _cut_where_edges_leave(mesh, domain)
+    sides = domain.side(mesh.points, domain.tolerance)[mesh.cells]
+    # The centre of a thin cell beside a hole may lie between the chord and the arc.
+    is_clear = (sides.min(axis=1) == INSIDE) & (sides.max(axis=1) != OUTSIDE)
+    is_clear[~is_clear] = domain.contains(mesh.points[mesh.cells[~is_clear]].mean(axis=1))
+    return mesh.only(is_clear)
+
+
+def _main_surfaces(patches: Patches, width: float) -> Array:
+    """The surfaces to cut along: all, or if they are many, the curved and the large ones."""
+    surfaces = np.unique(patches.surface)
+    is_plane = patches.surfaces.is_plane[surfaces]
+    if is_plane.sum() <= _MOST_SURFACES:
+        return surfaces
+    areas = np.sort(patches.upper - patches.lower, axis=1)[:, 1:].prod(axis=1)
+    areas = np.bincount(patches.surface, areas)[surfaces]
+    large = areas > max(np.sort(areas[is_plane])[-_MOST_SURFACES - 1], 4 * width**2)
+    return surfaces[large | ~is_plane]
+
+
+def _reach(patches: Patches, surface: int, points: Array, margin: Array | float) -> Array:
+    """Whether points (n, 3) are within `margin` of the box around the patches of a surface."""
+    own = patches.surface == surface
+    beyond = np.maximum(patches.lower[own].min(0) - points, points - patches.upper[own].max(0))
+    return beyond.max(axis=1) <= margin
+
+
+def _refined_at_bends(mesh: Mesh, patches: Patches, chosen: Array, width: float) -> Mesh:
+    """Halve the edges near which the boundary turns quickly, or a small hole would be missed."""
+    surfaces, least_cosine = patches.surfaces, np.cos(_TURN[mesh.dim])
+    facets = np.flatnonzero(~np.isin(patches.surface, chosen))
+    tree = KDTree((patches.lower + patches.upper)[facets] / 2)
+    facet_normals = surfaces.normal[patches.surface[facets]]
+    known = 0
+    for halving in range(_HALVINGS):
+        edges = mesh.edges(newer_than=known)
+        edges = edges[mesh.lengths(edges) > 0.9 * width / 2**halving]
+        lengths, middles = mesh.lengths(edges), mesh.middles(edges)
+        bends = np.zeros(len(edges), dtype=bool)
+        for surface in chosen[~surfaces.is_plane[chosen]]:
+            near = np.flatnonzero(_reach(patches, surface, middles, lengths))
+            distances = surfaces.distance(np.full(len(near), surface), middles[near])
+            near = near[np.abs(distances) < 0.6 * lengths[near]]
+            index = np.full(len(near), surface)
+            a, b = (unit(surfaces.evaluate(index, mesh.points[end])[1]) for end in edges[near].T)
+            bends[near] |= (a * b).sum(axis=1) < least_cosine
+        if len(facets) and halving < _HALVINGS // 2:
+            distances = tree.query(middles, distance_upper_bound=2 * width)[0]
+            near = np.flatnonzero(distances < 0.6 * lengths)
+            a, b = (facet_normals[tree.query(mesh.points[end])[1]] for end in edges[near].T)
+            bends[near] |= np.abs((a * b).sum(axis=1)) < np.cos(_TURN[3])
+        if not bends.any() or len(mesh.points) + bends.sum() > _MOST_POINTS:
+            break
+        known, mesh = len(mesh.points), mesh.split(edges[bends], middles[bends])
+    return mesh
+
+
+def _cut_along(mesh: Mesh, patches: Patches, chosen: Array, tolerance: float) -> Mesh:
+    """Split the edges that pass through the `chosen` surfaces."""
+    surfaces, free = patches.surfaces, np.ptp(mesh.points, axis=0) > 0
+    margin = mesh.lengths(mesh.edges()).max()
+    lies_on = np.zeros((len(mesh.points), len(chosen)), dtype=bool)
+    for column, surface in enumerate(chosen):
+        near = np.flatnonzero(_reach(patches, surface, mesh.points, margin))
+        distances = surfaces.distance(np.full(len(near), surface), mesh.points[near])
+        lies_on[near, column] = np.abs(distances) <= tolerance
+        signs = np.zeros(len(mesh.points), dtype=np.int8)
+        signs[near] = (distances > tolerance).astype(np.int8) - (distances < -tolerance)
+
+        corners = signs[mesh.cells.T]
+        cells = np.flatnonzero((corners.min(axis=0) < 0) & (corners.max(axis=0) > 0))
+        hulls, own = mesh.points[mesh.cells[cells]], np.flatnonzero(patches.surface == surface)
+        cell, patch = patches.tree.overlaps(hulls.min(axis=1), hulls.max(axis=1))
+        edges = mesh.edges(cells[cell[np.isin(patch, own)]])
+        edges = edges[signs[edges].prod(axis=1) < 0]
+
+        points = _roots(surfaces, surface, *mesh.points[edges.T])
+        # An edge on an earlier surface is a chord of it; its new point belongs on both surfaces.
+        shared = lies_on[edges].all(axis=1)
+        shared[:, column] = True
+        curved = np.flatnonzero(shared[:, ~surfaces.is_plane[chosen]].any(axis=1))
+        points[curved] = _onto(
+            surfaces, chosen, shared[curved], points[curved], free, mesh.lengths(edges[curved])
+        )
+        mesh, lies_on = mesh.split(edges, points), np.vstack([lies_on, shared])
+    return mesh
+
+
+def _roots(surfaces: Surfaces, surface: int, a: Array, b: Array) -> Array:
+    """Where a surface passes between the points `a` and `b` (e, 3), by false position."""
+    index = np.full(len(a), surface)
+    at_a, at_b = surfaces.evaluate(index, a)[0], surfaces.evaluate(index, b)[0]
+    for _ in range(1 if surfaces.is_plane[surface] else 8):
+        root = a + (at_a / (at_a - at_b))[:, None] * (b - a)
+        value = surfaces.evaluate(index, root)[0]
+        crossed = value * at_b < 0
+        a, at_a = np.where(crossed[:, None], b, a), np.where(crossed, at_b, at_a / 2)
+        b, at_b = root, value
+    return b
+
+
+def _onto(
+    surfaces: Surfaces, chosen: Array, flags: Array, points: Array, free: Array, lengths: Array
+) -> Array:
+    """Move points (e, 3) along the `free` axes onto all their flagged surfaces, by Gauss-Newton."""
+    row, column = np.nonzero(flags)
+    rank = np.arange(len(row)) - np.searchsorted(row, row)
+    misses = np.zeros((len(points), rank.max(initial=0) + 1, 1))
+    normals, moved = np.zeros((*misses.shape[:2], 3)), points.copy()
+    for _ in range(4):
+        values, gradients = surfaces.evaluate(chosen[column], moved[row])
+        slopes = np.maximum(np.linalg.norm(gradients, axis=1), 1e-150)
+        misses[row, rank, 0] = np.nan_to_num(values / slopes)
+        normals[row, rank] = np.nan_to_num(gradients / slopes[:, None]) * free
+        moved -= (np.linalg.pinv(normals, rtol=0.02) @ misses)[:, :, 0] * free
+    # Surfaces that nearly touch meet far away, if at all.
+    return np.where((np.linalg.norm(moved - points, axis=1) < lengths)[:, None], moved, points)
+
+
+def _cut_where_edges_leave(mesh: Mesh, domain: Domain) -> Mesh:
+    """Split the edges that still run from the inside to the outside, where they first leave."""
+    sides = domain.side(mesh.points, domain.tolerance)
+    corners = sides[mesh.cells.T]
+    edges = mesh.edges((corners.min(axis=0) == INSIDE) & (corners.max(axis=0) == OUTSIDE))
+    edges = edges[sides[edges].prod(axis=1) < 0]
+    if not len(edges):
+        return mesh
+    a, b = mesh.points[np.where(sides[edges[:, 0]] == INSIDE, edges.T, edges.T[::-1])]
+    edge, start, _, probes = domain.stretches(a, b)
+    outside, fraction = ~domain.inside(probes), np.ones(len(edges))
+    np.minimum.at(fraction, edge[outside], start[outside])
+    return mesh.split(edges, a + fraction[:, None] * (b - a))

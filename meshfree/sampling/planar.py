@@ -1,0 +1,75 @@
+"""Triangles for a plane domain: a Delaunay triangulation that holds its whole outline."""
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree
+
+from meshfree.arrays import Array
+from meshfree.geometry import Domain
+from meshfree.geometry.curves import Curves
+from meshfree.geometry.ragged import expand
+from meshfree.sampling.simplices import Mesh
+
+_TURN = np.radians(2.5)  # along one edge of the outline; the eye sees no corner in this
+_MOST_ROUNDS = 12  # where two boundaries touch, no number of halvings would part them
+
+
+def triangulate(domain: Domain, width: float) -> Mesh:
+    """Triangles about `width` wide, with a vertex at every corner of the domain."""
+    arcs = short_arcs(domain.curves, width)
+    inner = _hexagonal_lattice(*domain.bounds, width)
+    clearance = KDTree(arcs.ends[0]).query(inner, distance_upper_bound=width)[0]
+    inner = inner[domain.inside(inner) & (clearance > 0.75 * width)]
+    for _ in range(_MOST_ROUNDS):
+        vertices, chords = _joined(arcs, 16 * domain.tolerance)
+        mesh = _delaunay(np.vstack([vertices, inner]), domain)
+        # A triangle can reach across a gap only where a chord is not yet an edge.
+        missing = np.flatnonzero(~mesh.has_edges(chords) & (chords[:, 0] != chords[:, 1]))
+        if not len(missing):
+            break
+        arcs = arcs.split(missing, _opposite_nearest_vertex(arcs, missing, vertices))
+    longest = np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1)
+    has_area = np.abs(mesh.volumes()) > domain.rounding * longest
+    return mesh.only(has_area & domain.contains(mesh.centres))
+
+
+def short_arcs(curves: Curves, length: float) -> Curves:
+    """The curves in parts that are at most `length` long, and look straight."""
+    needed = np.maximum(np.linalg.norm(curves.chords, axis=1) / length, curves.turning / _TURN)
+    counts = np.ceil(needed).astype(int)
+    index, rank = expand(counts)
+    start, stop = (curves.parameter(index, k / counts[index]) for k in (rank, rank + 1))
+    return curves.part(index, start, stop)
+
+
+def _hexagonal_lattice(lower: Array, upper: Array, width: float) -> Array:
+    x, y = np.meshgrid(
+        np.arange(lower[0], upper[0], width), np.arange(lower[1], upper[1], width * 3**0.5 / 2)
+    )
+    x[1::2] += width / 2
+    return np.column_stack([x.ravel(), y.ravel()])
+
+
+def _joined(arcs: Curves, tolerance: float) -> tuple[Array, Array]:
+    """The distinct ends (v, 2) of the arcs, and the numbers (n, 2) of the two ends of each."""
+    ends = arcs.ends.reshape(-1, 2)
+    first = np.arange(len(ends))
+    earlier, later = KDTree(ends).query_pairs(tolerance, output_type="ndarray").T
+    np.minimum.at(first, later, earlier)
+    kept, numbers = np.unique(first, return_inverse=True)
+    return ends[kept], numbers.reshape(2, -1).T
+
+
+def _delaunay(points: Array, domain: Domain) -> Mesh:
+    # Qhull squares the coordinates, so it needs them near the origin. A frame keeps straight
+    # edges off the convex hull, where it would join their points into flat triangles.
+    frame = np.array([(-1, -1), (2, -1), (2, 2), (-1, 2)])
+    cells = Delaunay(np.vstack([(points - domain.bounds[0]) / domain.diameter, frame])).simplices
+    return Mesh(points, cells[cells.max(axis=1) < len(points)].astype(np.int64))
+
+
+def _opposite_nearest_vertex(arcs: Curves, index: Array, vertices: Array) -> Array:
+    """Where to split the arcs `index`, so that the two sides of a narrow gap get matching points."""
+    start, chord = arcs.ends[0, index], arcs.chords[index]
+    nearest = vertices[KDTree(vertices).query(start + chord / 2)[1]]
+    fraction = ((nearest - start) * chord).sum(axis=1) / (chord**2).sum(axis=1)
+    return arcs.parameter(index, np.where(np.abs(fraction - 0.5) < 0.499, fraction, 0.5))

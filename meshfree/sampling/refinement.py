@@ -1,0 +1,98 @@
+"""Refining a mesh until straight lines between its values show the quantities truly."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from meshfree.arrays import Array
+from meshfree.forms.function import functions_in, require_inside, sample_expressions
+from meshfree.geometry import Domain
+from meshfree.sampling.quantities import Quantity
+from meshfree.sampling.simplices import Mesh
+from meshfree.spaces import Basis
+
+#: By the dimension of the cells: the points at which refinement stops,
+MOST_POINTS = {1: 200_000, 2: 150_000, 3: 150_000}
+#: the error in the middle of an edge that is accepted, as a share of the range of the values,
+_TOLERANCE = {1: 5e-4, 2: 5e-3, 3: 2e-2}
+#: and how often an edge may be halved for its error. At a jump, the error never falls.
+_HALVINGS = {1: 8, 2: 5, 3: 2}
+
+
+def sample(
+    mesh: Mesh, domain: Domain, quantities: Sequence[Quantity], *, refine: bool = True
+) -> tuple[Mesh, list[Array]]:
+    """A refinement of a mesh of the domain, and each quantity at its points: (n,) + shape."""
+    expressions = [entry for quantity in quantities for entry in quantity.components.flat]
+    functions = functions_in(expressions)
+    owner = np.repeat(np.arange(len(quantities)), [q.components.size for q in quantities])
+
+    def evaluate(points: Array) -> Array:
+        for other in {function.space.domain for function in functions} - {domain}:
+            require_inside(other, points, "Pass a `domain` that lies within it.")
+        return sample_expressions(expressions, points)
+
+    bases = {b for f in functions if f.space.domain == domain for b in f.space.bases}
+    if refine:
+        mesh, values = _following_values(_as_fine_as(mesh, domain, bases), domain, evaluate, owner)
+    else:
+        values = evaluate(mesh.points)
+    arrays = [
+        values[:, owner == i].reshape(-1, *q.components.shape) for i, q in enumerate(quantities)
+    ]
+    return mesh, [array if array.imag.any() else array.real for array in arrays]
+
+
+def _divisible_edges(mesh: Mesh, domain: Domain, newer_than: int) -> Array:
+    """The edges not yet looked at, but for the chords of holes: data may be undefined there."""
+    edges = mesh.edges(newer_than=newer_than)
+    return edges if domain.is_convex else edges[domain.contains(mesh.middles(edges))]
+
+
+def _as_fine_as(mesh: Mesh, domain: Domain, bases: set[Basis]) -> Mesh:
+    """Halve edges until no basis function could hide between the points that will be tested."""
+    known = 0
+    while bases and known < len(mesh.points):
+        edges = _divisible_edges(mesh, domain, known)
+        middles = mesh.middles(edges)
+        spacing = np.min([basis.spacing(middles) for basis in bases], axis=0)
+        coarse = np.flatnonzero(mesh.lengths(edges) > 2 * spacing)
+        if len(mesh.points) + len(coarse) > MOST_POINTS[mesh.dim]:
+            break
+        known, mesh = len(mesh.points), mesh.split(edges[coarse], middles[coarse])
+    return mesh
+
+
+def _following_values(
+    mesh: Mesh, domain: Domain, evaluate: Callable[[Array], Array], owner: Array
+) -> tuple[Mesh, Array]:
+    """Halve the edges in whose middle the values are far from the mean of those at the ends."""
+    values, known = evaluate(mesh.points), 0
+    for _ in range(_HALVINGS[mesh.dim]):
+        room = MOST_POINTS[mesh.dim] - len(mesh.points)
+        if room <= 0 or known == len(mesh.points):
+            break
+        edges = _divisible_edges(mesh, domain, known)
+        if not len(edges):
+            break
+        middles = mesh.middles(edges)
+        between = evaluate(middles)
+        with np.errstate(all="ignore"):  # data may be infinite or undefined at some points
+            misses = np.abs(between - (values[edges[:, 0]] + values[edges[:, 1]]) / 2)
+            errors = (misses / _ranges(np.vstack([values, between]), owner)).max(axis=1)
+        worst = np.flatnonzero(errors > _TOLERANCE[mesh.dim])
+        worst = worst[np.argsort(-errors[worst] * mesh.lengths(edges[worst]))[:room]]
+        known, mesh = len(mesh.points), mesh.split(edges[worst], middles[worst])
+        values = np.vstack([values, between[worst]])
+    return mesh, values
+
+
+def _ranges(values: Array, owner: Array) -> Array:
+    """For each column, how much its quantity varies; never so little that rounding would count."""
+    ranges = np.zeros(owner.max() + 1)
+    for column, quantity in zip(values.T, owner, strict=True):
+        finite = column[np.isfinite(column)]
+        if len(finite):
+            spread = max(np.ptp(finite.real), np.ptp(finite.imag), 1e-6 * np.abs(finite).max())
+            ranges[quantity] = max(ranges[quantity], spread)
+    return np.where(ranges > 0, ranges, 1.0)[owner]
