@@ -1,0 +1,90 @@
+"""LAPACK's factorisations of a band matrix.
+
+A band holds more zeros than a general sparse factor, but LAPACK works through it several times
+faster than SuperLU, and wide stencils leave few of those zeros.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from meshfree.arrays import Array
+from meshfree.linalg.factorization import Factorization, Matrix
+
+_ROWS_AT_A_TIME = 1024  # so that the index arrays stay in the cache
+
+
+@dataclass(frozen=True)
+class Band:
+    """A numbering in which no entry is more than `width` places from the diagonal."""
+
+    #: The new number of each unknown.
+    position: Array
+    width: int
+
+
+def narrow_band(matrix: Matrix) -> Band:
+    """The narrowest of a few numberings of a CSR matrix without empty rows."""
+    size = matrix.shape[0]
+    unknowns = np.arange(size, dtype=matrix.indices.dtype)
+    # A grid numbered row by row is hard to beat, once the components of a vector take turns.
+    positions = [
+        unknowns % (size // count) * count + unknowns // (size // count)
+        for count in (1, 2, 3)
+        if size % count == 0
+    ]
+    order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    positions.append(np.argsort(order).astype(unknowns.dtype))
+    # A sample of the rows is enough to choose, but the width must hold for all of them.
+    sample = unknowns[:: 1 + size // 500]
+    sampled = matrix[sample]
+    best = min(positions, key=lambda position: _width(sampled, position[sample], position))
+    return Band(best, _width(matrix, best, best))
+
+
+def _width(matrix: Matrix, rows: Array, columns: Array) -> int:
+    reached, starts = columns.take(matrix.indices), matrix.indptr[:-1]
+    left, right = np.minimum.reduceat(reached, starts), np.maximum.reduceat(reached, starts)
+    return int(max((rows - left).max(), (right - rows).max()))
+
+
+def banded_cholesky(matrix: Matrix, band: Band) -> Factorization | None:
+    """Cholesky's factorisation of a Hermitian matrix, or None if it is not positive definite."""
+    pbtrf, pbtrs = scipy.linalg.get_lapack_funcs(["pbtrf", "pbtrs"], dtype=matrix.dtype)
+    factor, failed = pbtrf(_pack(matrix, band, above=0), lower=True, overwrite_ab=True)
+    if failed:
+        return None
+    order = np.argsort(band.position)
+    return Factorization(
+        lambda rhs: pbtrs(factor, rhs[order], lower=True)[0][band.position], definite=True
+    )
+
+
+def banded_lu(matrix: Matrix, band: Band) -> Factorization:
+    """LU with partial pivoting, whose row exchanges double the width above the diagonal."""
+    gbtrf, gbtrs = scipy.linalg.get_lapack_funcs(["gbtrf", "gbtrs"], dtype=matrix.dtype)
+    width, order = band.width, np.argsort(band.position)
+    packed = _pack(matrix, band, above=2 * width)
+    factor, pivots, zero_pivot = gbtrf(packed, width, width, overwrite_ab=True)
+    if zero_pivot:
+        raise np.linalg.LinAlgError
+    return Factorization(
+        lambda rhs: gbtrs(factor, width, width, rhs[order], pivots)[0][band.position],
+        definite=False,
+    )
+
+
+def _pack(matrix: Matrix, band: Band, above: int) -> Array:
+    """LAPACK's band storage with `above` superdiagonals: entry (i, j) is at [above + i - j, j]."""
+    size, height = matrix.shape[0], above + band.width + 1
+    storage = np.zeros(size * height + 1, dtype=matrix.dtype)  # the last takes what is left out
+    position, starts = band.position.astype(np.intp), matrix.indptr
+    for first in range(0, size, _ROWS_AT_A_TIME):
+        last = min(first + _ROWS_AT_A_TIME, size)
+        entries = slice(starts[first], starts[last])
+        columns = position.take(matrix.indices[entries])
+        rows = np.repeat(position[first:last] + above, np.diff(starts[first : last + 1])) - columns
+        np.add.at(storage, np.where(rows >= 0, columns * height + rows, -1), matrix.data[entries])
+    return storage[:-1].reshape(size, height).T
