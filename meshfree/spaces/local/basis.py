@@ -1,9 +1,8 @@
 """The sum of weight · fit over the patches, as a basis whose coefficients are nodal values."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -14,11 +13,10 @@ from meshfree.geometry import Domain
 from meshfree.kernels import Kernel
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.groups import Groups
-from meshfree.spaces.local.fits import Fits, cardinal_functions, coefficients
 from meshfree.spaces.local.patches import FitCache, Fitter
+from meshfree.spaces.local.terms import Terms
 from meshfree.spaces.local.tuning import box_steps, stencil_size
 
-_CACHE_ENTRIES = 2**16  # the tables of a few patches stay in the processor's cache
 _POINTS_AT_ONCE = 2**17
 
 
@@ -57,42 +55,41 @@ class LocalBasis(Basis):
             )
 
     def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
-        terms = _Terms(self, groups, derivatives)
-        group = np.concatenate([terms.group[i].repeat(f.nodes.shape[1]) for i, _, f in terms.sizes])
-        node = np.concatenate([fits.nodes[rows].ravel() for _, rows, fits in terms.sizes])
+        terms = Terms(self._cover, self._interpolation, groups, derivatives)
+        batches = [
+            (batch, fits, rows)
+            for patches, fits in self._fits(np.unique(terms.patch))
+            for batch, rows in terms.batches(patches, fits.stencil_size)
+        ]
         # One row for each node of each term.
-        products = np.empty((len(node), len(derivatives), groups.points.shape[1]))
-        start = 0
-        for index, rows, all_fits in terms.sizes:
-            for some in terms.chunks(len(index), all_fits):
-                fits = all_fits[rows[some]]
-                values = cardinal_functions(fits, *terms.features(index[some], fits))
-                out = products[start : (start := start + fits.nodes.size)]
-                terms.weigh(
-                    index[some], fits, values, out.reshape(*fits.nodes.shape, *out.shape[1:])
-                )
+        group = np.concatenate([terms.group[i].repeat(fits.stencil_size) for i, fits, _ in batches])
+        node = np.concatenate([fits.nodes[rows].ravel() for _, fits, rows in batches])
+        shape = (len(derivatives), groups.points.shape[1])
+        products, start = np.empty((len(node), *shape)), 0
+        for batch, fits, rows in batches:
+            own = fits[rows]
+            out = products[start : start + own.nodes.size].reshape(*own.nodes.shape, *shape)
+            terms.evaluate(batch, own, own.cardinal_functions, out)
+            start += own.nodes.size
 
         active, column = _active_nodes(group, node, self.size)
         total = _add_rows(products, group * active.shape[1] + column, active.size)
-        total = total.reshape(*active.shape, *products.shape[1:])
+        total = total.reshape(*active.shape, *shape)
         return Table(active, {alpha: total[:, :, i].mT for i, alpha in enumerate(derivatives)})
 
     def combine(
         self, raw: Array, groups: Groups, derivatives: Sequence[Derivative]
     ) -> dict[Derivative, Array]:
-        terms = _Terms(self, groups, derivatives)
+        terms = Terms(self._cover, self._interpolation, groups, derivatives)
         shape = (raw.shape[1], len(derivatives), groups.points.shape[1])
         products = np.empty((len(terms.group), *shape), np.result_type(raw, float))
-        for index, rows, all_fits in terms.sizes:
-            of_translates, of_monomials = coefficients(all_fits, raw)
-            frames = all_fits.without_matrices()
-            for some in terms.chunks(len(index), all_fits):
-                fits = frames[rows[some]]
-                radial, powers = terms.features(index[some], fits)
-                values = radial @ of_translates[rows[some]] + powers @ of_monomials[rows[some]]
-                out = np.empty((len(values), *shape), products.dtype)
-                terms.weigh(index[some], fits, values.mT, out)
-                products[index[some]] = out
+        for patches, fits in self._fits(np.unique(terms.patch)):
+            (of_translates, of_monomials), frames = fits.coefficients(raw), fits.without_matrices()
+            for batch, rows in terms.batches(patches, fits.stencil_size):
+                out = np.empty((len(batch), *shape), products.dtype)
+                interpolants = partial(_sum_series, of_translates[rows], of_monomials[rows])
+                terms.evaluate(batch, frames[rows], interpolants, out)
+                products[batch] = out
         total = _add_rows(products, terms.group, len(groups.cells)).reshape(-1, *shape)
         return {alpha: total[:, :, i].mT for i, alpha in enumerate(derivatives)}
 
@@ -111,58 +108,10 @@ class LocalBasis(Basis):
         return results
 
 
-class _Terms:
-    """The products weight · fit on some groups of points: one for each group and patch on it."""
-
-    def __init__(
-        self, basis: LocalBasis, groups: Groups, derivatives: Sequence[Derivative]
-    ) -> None:
-        self._groups, self._interpolation = groups, basis._interpolation
-        self._lower, self._rules = _leibniz(tuple(derivatives))
-        self.group, patch = basis._cover.terms(groups.cells)
-        self._weights = basis._cover.weights(groups.cells, groups.points, self._lower)
-        #: For each stencil size: the terms, the row of each among the fits, and the fits.
-        self.sizes = []
-        for members, fits in basis._fits(np.unique(patch)):
-            index = np.flatnonzero(np.isin(patch, members))
-            self.sizes.append((index, np.searchsorted(members, patch[index]), fits))
-
-    def chunks(self, count: int, fits: Fits) -> Iterator[slice]:
-        entries = self._weights[0].size * fits.nodes.shape[1]
-        step = max(1, _CACHE_ENTRIES // entries)
-        return (slice(start, start + step) for start in range(0, count, step))
-
-    def features(self, index: Array, fits: Fits) -> tuple[Array, Array]:
-        group, axes = self.group[index], self._groups.axes
-        points, axes = self._groups.points[group], None if axes is None else axes[group]
-        return self._interpolation.features(fits, points, axes, self._lower)
-
-    def weigh(self, index: Array, fits: Fits, values: Array, out: Array) -> None:
-        """Write derivatives (p, k, derivatives, q) of weight · fit, for k fits a term."""
-        weights = self._weights[index]
-        values = values.reshape(*values.shape[:2], *weights.shape[1:])
-        to_global = (fits.scale.mT ** np.array(self._lower)).prod(axis=2)
-        for i, (binomials, of_weight, of_fit) in enumerate(self._rules):
-            factors = weights[:, of_weight] * (binomials * to_global[:, of_fit])[..., None]
-            np.multiply(values[:, :, of_fit[0]], factors[:, None, 0], out=out[:, :, i])
-            for k in range(1, len(of_fit)):
-                out[:, :, i] += values[:, :, of_fit[k]] * factors[:, None, k]
-
-
-@cache
-def _leibniz(derivatives: tuple[Derivative, ...]) -> tuple[list[Derivative], list[Array]]:
-    """∂^α (w s) = Σ_β (α choose β) ∂^(α-β) w ∂^β s.
-
-    Returns all the β, and for each α three rows: the binomials, and the places of α - β and β.
-    """
-    below = [list(itertools.product(*(range(n + 1) for n in alpha))) for alpha in derivatives]
-    lower = sorted(set().union(*below))
-    rules = []
-    for alpha, betas in zip(derivatives, below, strict=True):
-        binomials = [math.prod(map(math.comb, alpha, beta)) for beta in betas]
-        places = [lower.index(beta) for beta in betas]
-        rules.append(np.array([binomials, places[::-1], places]))
-    return lower, rules
+def _sum_series(
+    of_translates: Array, of_monomials: Array, translates: Array, monomials: Array, out: Array | None
+) -> Array:
+    return np.add(of_translates.mT @ translates.mT, of_monomials.mT @ monomials.mT, out=out)
 
 
 def _active_nodes(group: Array, node: Array, node_count: int) -> tuple[Array, Array]:

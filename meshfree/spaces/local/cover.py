@@ -16,7 +16,7 @@ from meshfree.geometry import Domain
 from meshfree.geometry.ragged import expand, join
 from meshfree.quadrature import split_into_pieces
 from meshfree.spaces.local.tree import Tree, corners
-from meshfree.spaces.local.unity import partition_unity, tabulate_weights
+from meshfree.spaces.local.unity import partition_unity, tabulate_bernstein, tabulate_ramps, tabulate_weights
 
 _UNEQUAL = np.array([1.0, 0.83, 0.71])  # a direction along which no boundary is likely to run
 
@@ -45,29 +45,34 @@ class Cover:
         order = np.lexsort((weights.vertex, box))
         cell, term = join(pieces.box, box[order])
         # The terms of the sum over patches, cell by cell.
-        self._first_term = np.searchsorted(cell, np.arange(count + 1))
-        self._patch = _connected_supports(cell, weights.vertex[order[term]], pieces.neighbours)
+        self._cell, self._first_term = cell, np.searchsorted(cell, np.arange(count + 1))
         self._shape, self._shapes = weights.shape[order[term]], weights.shapes
-        #: Which cells each patch has.
-        self.cells_of_patch = incidence(self._patch, cell, (self._patch.max() + 1, count))
+        #: The patch of each term, and which cells each patch has.
+        self.patch = _connected_supports(cell, weights.vertex[order[term]], pieces.neighbours)
+        self.cells_of_patch = incidence(self.patch, cell, (self.patch.max() + 1, count))
 
     def terms(self, cells: Array) -> tuple[Array, Array]:
-        """Each pair of one of `cells` (b,) and a patch on it: the row of `cells`, and the patch."""
-        row, _, term = self._terms(cells)
-        return row, self._patch[term]
-
-    def weights(self, cells: Array, points: Array, derivatives: Sequence[Derivative]) -> Array:
-        """The weight (terms, derivatives, q) in each of the `terms`, at `points` (b, q, d)."""
-        row, rank, term = self._terms(cells)
-        coefficients = np.zeros((len(cells), rank.max() + 1, self._shapes.shape[1]))
-        coefficients[row, rank] = self._shapes[self._shape[term]]
-        lower, upper = self.lower[cells], self.upper[cells]
-        return tabulate_weights(coefficients, lower, upper, points, derivatives)[row, rank]
-
-    def _terms(self, cells: Array) -> tuple[Array, Array, Array]:
+        """The pairs of one of `cells` (b,) and a patch on it: the row of `cells`, and the term."""
         first = self._first_term[cells]
         row, rank = expand(self._first_term[cells + 1] - first)
-        return row, rank, first[row] + rank
+        return row, first[row] + rank
+
+    def weights(self, terms: Array, points: Array, derivatives: Sequence[Derivative]) -> Array:
+        """The weights (p, derivatives, q) of `terms` (p,) at `points` (p, d, q)."""
+        bernstein = self._bernstein(terms, points, max(map(max, derivatives)))
+        return tabulate_weights(self._shapes[self._shape[terms]], bernstein, derivatives)
+
+    def is_product(self, terms: Array) -> Array:
+        """Whether each weight is a product of `ramps`, as it is away from hanging vertices."""
+        return self._shape[terms] < 2**self._domain.dim
+
+    def ramps(self, terms: Array, axes: Array, highest: int) -> list[Array]:
+        """The factors (p, d, m) of such weights along `axes` (p, d, m), and their derivatives."""
+        return tabulate_ramps(self._shape[terms], self._bernstein(terms, axes, highest))
+
+    def _bernstein(self, terms: Array, points: Array, highest: int) -> list[Array]:
+        cells = self._cell[terms]
+        return tabulate_bernstein(self.lower[cells], self.upper[cells], points, highest)
 
     def probes(self, cells: Array) -> Array:
         """Two points (..., 2, d) that stand for each cell: far apart, unless it is a sliver."""

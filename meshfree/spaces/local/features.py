@@ -1,10 +1,10 @@
 """Translates of a kernel and monomials, tabulated for many patches at once."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.special import perm
 
 from meshfree.arrays import Array, Derivative
 from meshfree.kernels import Kernel, differentiate_radial
@@ -16,50 +16,93 @@ _exponents = cache(exponents)
 def translates(
     kernel: Kernel, points: Array, centres: Array, derivatives: Sequence[Derivative]
 ) -> Array:
-    """The table (p, derivatives, q, n) at `points` (p, d, q), for `centres` (p, d, n)."""
+    """The table (p, derivatives · q, n) at `points` (p, d, q), for `centres` (p, d, n)."""
     offsets = [points[:, i, :, None] - centres[:, i, None, :] for i in range(points.shape[1])]
-    return np.stack(differentiate_radial(kernel, offsets, derivatives), axis=1)
+    return np.concatenate(differentiate_radial(kernel, offsets, derivatives), axis=1)
 
 
-def gaussians_on_grid(axes: Array, centres: Array, derivatives: Sequence[Derivative]) -> Array:
-    """`translates` of exp(-r²) = Π exp(-x_i²) on the tensor products of `axes` (p, d, m)."""
-    offsets = axes[..., None] - centres[:, :, None, :]
-    factors = [np.exp(-offsets * offsets)]
-    for order in range(max(map(max, derivatives))):  # Hermite's recurrence
-        factors.append(-2 * offsets * factors[-1])
-        if order:
-            factors[-1] -= 2 * order * factors[-3]
-    return _products(factors, derivatives, on_grid=True)
-
-
-def monomials(
-    degree: int, points: Array, derivatives: Sequence[Derivative], on_grid: bool = False
-) -> Array:
-    """The table (p, derivatives, q, Q) at `points` (p, d, q), or on their tensor products."""
+def monomials(degree: int, points: Array, derivatives: Sequence[Derivative]) -> Array:
+    """The table (p, derivatives · q, Q) at `points` (p, d, q)."""
     count, dim, point_count = points.shape
-    powers = np.ones((count, dim, degree + 1, point_count))
-    for k in range(degree):
-        np.multiply(powers[:, :, k], points, out=powers[:, :, k + 1])
-    wanted, axis = _exponents(dim, degree).T, np.arange(dim)[:, None]
-    factors = [powers[:, axis, wanted].mT]
-    for order in range(1, max(map(max, derivatives)) + 1):
-        lowered = powers[:, axis, np.maximum(wanted - order, 0)]
-        factors.append((lowered * perm(wanted, order)[..., None]).mT)
-    return _products(factors, derivatives, on_grid)
-
-
-def _products(factors: Sequence[Array], derivatives: Sequence[Derivative], on_grid: bool) -> Array:
-    """Derivatives of Π f_i(x_i), where `factors[k]` (p, d, m, n) holds the k-th of each f_i."""
-    count, dim, length, width = factors[0].shape
-    grid = (length,) * dim if on_grid else (length,)
-    table = np.empty((count, len(derivatives), *grid, width))
+    powers = _powers(points.transpose(1, 0, 2), degree, max(map(max, derivatives)))
+    wanted = _exponents(dim, degree).T
+    table = np.empty((wanted.shape[1], count, len(derivatives), point_count))
     for i, alpha in enumerate(derivatives):
-        parts = [factors[order][:, axis] for axis, order in enumerate(alpha)]
-        if on_grid:
-            parts = [
-                part.reshape(count, *(length if k == axis else 1 for k in range(dim)), width)
-                for axis, part in enumerate(parts)
-            ]
-        leading = parts[0] * parts[1] if dim == 3 else parts[0] if dim == 2 else 1.0
-        np.multiply(leading, parts[-1], out=table[:, i])
-    return table.reshape(count, len(derivatives), -1, width)
+        first, *rest = (powers[k][wanted[axis], axis] for axis, k in enumerate(alpha))
+        table[:, :, i] = math.prod(rest, start=first)
+    return table.reshape(len(table), count, -1).transpose(1, 2, 0)
+
+
+def weighted_on_grid(
+    degree: int,
+    axes: Array,
+    centres: Array,
+    scale: Array,
+    ramps: Sequence[Array],
+    derivatives: Sequence[Derivative],
+) -> tuple[Array, Array]:
+    """`translates` of exp(-r²), and `monomials`, each times a weight, on a tensor grid.
+
+    All three are products of functions of one coordinate, so nearly all the work is done on the
+    `axes` (p, d, m). `ramps[k]` (p, d, m) is derivative k of the factors of the weight. That and
+    the results are differentiated by x, where the local coordinates are `scale` (p, d, 1) · x.
+    """
+    # With patches and functions innermost, NumPy's loops are long.
+    axes, scale = axes.transpose(1, 2, 0), scale.transpose(1, 2, 0)
+    ramps = [ramp.transpose(1, 2, 0) for ramp in ramps]
+
+    def weigh(factors: Sequence[Array], new_axis: tuple) -> list[Array]:
+        """Leibniz' rule in one variable."""
+        weighted = []
+        for order in range(len(ramps)):
+            first, *rest = (
+                (math.comb(order, k) * scale**k * ramps[order - k])[new_axis] * factors[k]
+                for k in range(order + 1)
+            )
+            weighted.append(sum(rest, start=first))
+        return weighted
+
+    offsets = np.subtract(axes[..., None], centres.transpose(1, 0, 2)[:, None], order="C")
+    bells = weigh(_bells(offsets, len(ramps) - 1), np.s_[..., None])
+    powers = weigh(_powers(axes, degree, len(ramps) - 1), np.s_[None, ...])
+    wanted = _exponents(len(axes), degree).T
+    by_monomial = [
+        [table[wanted[axis], axis].transpose(1, 2, 0).copy() for axis in range(len(axes))]
+        for table in powers
+    ]
+    return _outer_products(bells, derivatives), _outer_products(by_monomial, derivatives)
+
+
+def _bells(t: Array, highest: int) -> list[Array]:
+    """exp(-t²) and its derivatives, by Hermite's recurrence."""
+    bells, slope = [np.exp(-t * t)], -2 * t
+    for k in range(highest):
+        bells.append(slope * bells[k] - 2 * k * bells[k - 1] if k else slope * bells[0])
+    return bells
+
+
+def _powers(t: Array, degree: int, highest: int) -> list[Array]:
+    """1, t, t², ... along a new first axis, and their derivatives."""
+    tables = np.zeros((highest + 1, degree + 1, *t.shape))
+    tables[0, 0] = 1
+    for n in range(degree):
+        np.multiply(tables[0, n], t, out=tables[0, n + 1])
+    for k in range(highest):
+        tables[k + 1, 1:] = np.arange(1.0, degree + 1)[:, None, None, None] * tables[k, :-1]
+    return list(tables)
+
+
+def _outer_products(factors: Sequence, derivatives: Sequence[Derivative]) -> Array:
+    """Derivatives (p, derivatives · m^d, n) of Π f_i(x_i), from those of each f_i.
+
+    `factors[k][i]` (m, p, n) is derivative k of f_i.
+    """
+    (length, count, width), dim = factors[0][0].shape, len(derivatives[0])
+    table = np.empty((len(derivatives), length ** (dim - 1), length, count * width))
+    for out, alpha in zip(table, derivatives, strict=True):
+        *leading, last = (factors[k][axis].reshape(length, -1) for axis, k in enumerate(alpha))
+        product = leading[0] if leading else np.ones((1, 1))
+        for factor in leading[1:]:
+            product = (product[:, None] * factor).reshape(-1, count * width)
+        np.multiply(product[:, None], last, out=out)
+    return table.reshape(-1, count, width).transpose(1, 0, 2)

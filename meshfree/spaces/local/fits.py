@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshfree.arrays import Array, Derivative
-from meshfree.kernels import Gaussian, Kernel
-from meshfree.spaces.local.features import gaussians_on_grid, monomials, translates
+from meshfree.kernels import Kernel
+from meshfree.spaces.local.features import monomials, translates
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,32 @@ class Fits:
     def __getitem__(self, rows: Array | slice) -> "Fits":
         return Fits(*(array[rows] for array in vars(self).values()))
 
+    @property
+    def stencil_size(self) -> int:
+        return self.nodes.shape[1]
+
+    def to_local(self, points: Array) -> Array:
+        """The local coordinates of `points` (p, d, q)."""
+        return (points - self.origin) * self.scale
+
+    def cardinal_functions(self, radial: Array, powers: Array, out: Array | None) -> Array:
+        """The fits (p, n, rows) to data that is 1 at one node and 0 at the others.
+
+        `radial` (p, rows, n) and `powers` (p, rows, Q) tabulate the translates and monomials.
+        """
+        count = self.modes.shape[2]
+        functions = np.empty(radial.mT.shape)
+        np.matmul(self.modes.mT, radial.mT, out=functions[:, :count])
+        functions[:, count:] = powers.mT
+        return np.matmul(self.from_data.mT, functions, out=out)
+
+    def coefficients(self, data: Array) -> tuple[Array, Array]:
+        """Those of the translates (p, n, m) and monomials (p, Q, m) that fit `data` (N, m)."""
+        both, count = self.from_data @ data[self.nodes], self.modes.shape[2]
+        return self.modes @ both[:, :count], both[:, count:]
+
     def without_matrices(self) -> "Fits":
-        """What `features` needs, which is cheap to index."""
+        """The nodes and coordinates alone, which are cheap to index."""
         return replace(self, modes=self.modes[:, :0], from_data=self.from_data[:, :0])
 
     @property
@@ -73,11 +97,10 @@ class Interpolation:
 
         The condition is the factor by which rounding errors grow in the roughest mode.
         """
-        polynomials = self._monomials(centres)
+        matrix, polynomials = self.features(centres, centres, [(0,) * centres.shape[1]])
         count = polynomials.shape[2]
         orthogonal, triangle = np.linalg.qr(polynomials, mode="complete")
         span, complement = orthogonal[..., :count], orthogonal[..., count:]
-        matrix = translates(self.kernel, centres, centres, [(0,) * centres.shape[1]])[:, 0]
         eigenvalues, eigenvectors = np.linalg.eigh(complement.mT @ matrix @ complement)
         size = np.abs(matrix).max(axis=(1, 2))[:, None] + np.finfo(float).tiny
         eigenvalues = np.where(np.abs(eigenvalues) > 1e-18 * size, eigenvalues, 1e-18 * size)
@@ -91,37 +114,11 @@ class Interpolation:
         return modes, np.concatenate([to_modes, to_monomials], axis=1), condition
 
     def features(
-        self, fits: Fits, points: Array, axes: Array | None, derivatives: Sequence[Derivative]
+        self, centres: Array, points: Array, derivatives: Sequence[Derivative]
     ) -> tuple[Array, Array]:
-        """The translates (p, derivatives · q, n) and the monomials (p, derivatives · q, Q).
-
-        `points` (p, q, d) and `axes` are as in `Groups`; derivatives are by local coordinates.
-        """
-        if axes is not None and isinstance(self.kernel, Gaussian):
-            local = (axes - fits.origin) * fits.scale
-            radial = gaussians_on_grid(local, fits.centres, derivatives)
-            powers = monomials(self.degree, local, derivatives, on_grid=True)
-        else:
-            local = (points.mT - fits.origin) * fits.scale
-            radial = translates(self.kernel, local, fits.centres, derivatives)
-            powers = monomials(self.degree, local, derivatives)
-        shape = (len(radial), len(derivatives) * points.shape[1], -1)
-        return radial.reshape(shape), powers.reshape(shape)
+        """The translates (p, derivatives · q, n) and the monomials at `points` (p, d, q)."""
+        radial = translates(self.kernel, points, centres, derivatives)
+        return radial, monomials(self.degree, points, derivatives)
 
     def _monomials(self, points: Array) -> Array:
-        return monomials(self.degree, points, [(0,) * points.shape[1]])[:, 0]
-
-
-def cardinal_functions(fits: Fits, radial: Array, powers: Array) -> Array:
-    """The fits (p, n, rows) to data that is 1 at one node and 0 at the others, from `features`."""
-    count = fits.modes.shape[2]
-    functions = np.empty_like(radial)
-    np.matmul(radial, fits.modes, out=functions[..., :count])
-    functions[..., count:] = powers
-    return fits.from_data.mT @ functions.mT
-
-
-def coefficients(fits: Fits, data: Array) -> tuple[Array, Array]:
-    """Those of the translates (p, n, m) and monomials (p, Q, m) that fit `data` (N, m)."""
-    both, count = fits.from_data @ data[fits.nodes], fits.modes.shape[2]
-    return fits.modes @ both[:, :count], both[:, count:]
+        return monomials(self.degree, points, [(0,) * points.shape[1]])

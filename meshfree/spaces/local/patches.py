@@ -20,7 +20,7 @@ from meshfree.spaces.local.tuning import stencil_size, step_of
 KEPT_BYTES = 2**28
 
 _ATTEMPTS = 8
-_GOOD_CONDITION = 1e10
+_GOOD_CONDITION = 1e11
 _WORST_CONDITION = 1e15
 _SHARPENINGS = 8
 _ENTRIES_AT_ONCE = 2**18
@@ -160,7 +160,7 @@ def _merge_by_size(batches: list[tuple[Array, Fits]]) -> list[tuple[Array, Fits]
     """One batch for each stencil size, with its patches in ascending order."""
     by_size = defaultdict(list)
     for members, fits in batches:
-        by_size[fits.nodes.shape[1]].append((members, fits))
+        by_size[fits.stencil_size].append((members, fits))
     merged = []
     for _, parts in sorted(by_size.items()):
         members = np.concatenate([members for members, _ in parts])

@@ -29,7 +29,7 @@ from meshfree.spaces.space import UniformSpace, as_domain
 
 HIGHEST_DEGREE = 8
 MOST_ENTRIES = 5e8
-TOL = 1e-8
+TOL = 3e-8
 
 
 class LocalRBFSpace(UniformSpace):

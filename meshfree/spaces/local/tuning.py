@@ -11,18 +11,18 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry.search import lattice
 from meshfree.quadrature import gauss
-from meshfree.spaces.local.fits import Fits, Interpolation, cardinal_functions
+from meshfree.spaces.local.fits import Fits, Interpolation
 
-NODES_A_MONOMIAL = {1: 1.4, 2: 1.8, 3: 2.0}
-SHARE_UNDER_WEIGHT = {1: 0.7, 2: 0.65, 3: 0.6}
-MODEL_CONDITION = 1e7
+SHARE_UNDER_WEIGHT = {1: 0.75, 2: 0.75, 3: 0.75}
+MODEL_CONDITION = 1e8
+LEAST=.22
+EXTRA={1:2,2:2,3:1}
 MOST_GAUSS_POINTS = {1: 200, 2: 32, 3: 14}
 
 
 def stencil_size(dim: int, degree: int) -> int:
-    """Somewhat more nodes than monomials; with fewer, fits swing between irregular nodes."""
-    count = math.comb(degree + dim, dim)
-    return max(math.ceil(NODES_A_MONOMIAL[dim] * count), count + 2 * dim)
+    """As many nodes as there are monomials of a higher degree, which a flat kernel imitates."""
+    return math.comb(degree + EXTRA[dim] + dim, dim)
 
 
 def box_steps(dim: int, degree: int) -> float:
@@ -51,7 +51,8 @@ class ModelPatch:
 
     def flattest(self, condition: float) -> float:
         """The least ε · spacing at which the fit has this condition. Flatter is more accurate."""
-        candidates = 2 ** np.arange(-6, 2, 0.125)
+        least = LEAST if math.isinf(self._interpolation.kernel.kink) else 0.02
+        candidates = least * 2 ** np.arange(0, 8, 0.125)
 
         def is_sound(epsilon: float) -> bool:
             return bool(self._interpolation.solve(epsilon * self._centres)[2][0] < condition)
@@ -76,8 +77,8 @@ class ModelPatch:
             centres[:, 0], 0 * scale, scale, centres, *self._interpolation.solve(centres)[:2]
         )
         derivatives = [(0,) * dim, (1,) + (0,) * (dim - 1)]
-        features = self._interpolation.features(fits, width * lines[None], None, derivatives)
-        table = cardinal_functions(fits, *features).reshape(-1, 2, len(t), len(across))
+        features = self._interpolation.features(centres, epsilon * width * lines.T[None], derivatives)
+        table = fits.cardinal_functions(*features, None).reshape(-1, 2, len(t), len(across))
         values, slopes = (table @ weights[across].prod(axis=1)).transpose(1, 0, 2)
 
         flux = np.polynomial.Polynomial([1, 1 / boxes_across]) ** (degree - 1)

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from meshfree.arrays import Array, Derivative
 from meshfree.spaces.local.tree import Level, corners, number_rows
 
 #: Column k holds the monomial coefficients of the cubic Bernstein polynomial k.
 _BERNSTEIN = np.array([[1, 0, 0, 0], [-3, 3, 0, 0], [3, -6, 3, 0], [-1, 3, -3, 1]], dtype=float)
+_DIFFERENTIATE = np.diag([1.0, 2.0, 3.0], -1)
 #: De Casteljau's rule: from the coefficients on an interval to those on its two halves.
 _LOWER_HALF = np.array([[8, 4, 2, 1], [0, 4, 4, 3], [0, 0, 2, 3], [0, 0, 0, 1]]) / 8
 _HALVES = np.stack([_LOWER_HALF, _LOWER_HALF[::-1, ::-1]])
@@ -32,7 +32,7 @@ class Weights:
     box: Array
     vertex: Array
     shape: Array
-    shapes: Array  # (s, 4^d); most boxes share the first 2^d
+    shapes: Array  # (s, 4^d); the first 2^d are those of the corners of a plain box
 
 
 def partition_unity(levels: Sequence[Level]) -> Weights:
@@ -80,31 +80,36 @@ def _vertices(level: Level) -> tuple[Array, Array]:
 
 
 def tabulate_weights(
-    coefficients: Array,
-    lower: Array,
-    upper: Array,
-    points: Array,
-    derivatives: Sequence[Derivative],
+    coefficients: Array, bernstein: Sequence[Array], derivatives: Sequence[Derivative]
 ) -> Array:
-    """The table (b, s, derivatives, q) of s weights on each of b boxes, at `points` (b, q, d).
-
-    `coefficients` is (b, s, 4^d). Outside its box, a weight keeps the value that it has on it.
-    """
-    count, point_count, dim = points.shape
-    width = (upper - lower)[:, :, None]
-    within = np.clip((points.mT - lower[:, :, None]) / width, 0, 1)
-    powers = np.stack([np.ones_like(within), within, within * within, within**2 * within], axis=2)
-    factors = [
-        polynomial.polyder(_BERNSTEIN, order).T
-        @ powers[:, :, : max(4 - order, 1)]
-        / width[..., None] ** order
-        for order in range(max(map(max, derivatives)) + 1)
-    ]
-    table = np.empty((count, coefficients.shape[1], len(derivatives), point_count))
+    """The table (p, derivatives, q) of the weights with these `coefficients` (p, 4^d)."""
+    count, dim, _, point_count = bernstein[0].shape
+    table = np.empty((count, len(derivatives), point_count))
     for i, alpha in enumerate(derivatives):
-        values = coefficients.reshape(count, -1, 4) @ factors[alpha[-1]][:, -1]
+        values = coefficients.reshape(count, -1, 4) @ bernstein[alpha[-1]][:, -1]
         for axis in reversed(range(dim - 1)):
             values = values.reshape(count, -1, 4, point_count)
-            values = np.einsum("bskq,bkq->bsq", values, factors[alpha[axis]][:, axis])
-        table[:, :, i] = values
+            values = np.einsum("pskq,pkq->psq", values, bernstein[alpha[axis]][:, axis])
+        table[:, i] = values[:, 0]
     return table
+
+
+def tabulate_ramps(corner: Array, bernstein: Sequence[Array]) -> list[Array]:
+    """The factors (p, d, q), 3t² - 2t³ or its mirror image, of the weight of a `corner` (p,)."""
+    coefficients = _NEXT_TO_END[corners(bernstein[0].shape[1])[corner]]
+    return [(coefficients[:, :, None] @ table)[:, :, 0] for table in bernstein]
+
+
+def tabulate_bernstein(lower: Array, upper: Array, points: Array, highest: int) -> list[Array]:
+    """The cubics (p, d, 4, q) of boxes (p, d) at `points` (p, d, q), and their derivatives.
+
+    Outside a box they keep the values that they have on its faces.
+    """
+    width = (upper - lower)[:, :, None]
+    t = np.clip((points - lower[:, :, None]) / width, 0, 1)
+    powers = np.stack([np.ones_like(t), t, t * t, t * t * t], axis=2)
+    tables, matrix = [], _BERNSTEIN.T
+    for order in range(highest + 1):
+        tables.append(matrix @ powers / width[..., None] ** order)
+        matrix = matrix @ _DIFFERENTIATE
+    return tables
