@@ -1,0 +1,88 @@
+"""The terms weight · fit of the sum over patches, and their derivatives, on groups of points."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from meshfree.arrays import Array, Derivative
+from meshfree.kernels import Gaussian
+from meshfree.spaces.groups import Groups
+from meshfree.spaces.local.cover import Cover
+from meshfree.spaces.local.features import weighted_on_grid
+from meshfree.spaces.local.fits import Fits, Interpolation
+
+#: From tables of translates (p, rows, n) and monomials (p, rows, Q) to k fits (p, k, rows).
+#: The result goes into the third argument, if that is an array.
+Combination = Callable[[Array, Array, Array | None], Array]
+
+_CACHE_ENTRIES = 2**17  # the tables of a few terms stay in the processor's cache
+
+
+class Terms:
+    """One term for each group of points and each patch on its cell."""
+
+    def __init__(
+        self,
+        cover: Cover,
+        interpolation: Interpolation,
+        groups: Groups,
+        derivatives: Sequence[Derivative],
+    ) -> None:
+        self._cover, self._interpolation = cover, interpolation
+        self._groups, self._derivatives = groups, tuple(derivatives)
+        self.group, self._term = cover.terms(groups.cells)
+        self.patch = cover.patch[self._term]
+        on_grid = groups.axes is not None and isinstance(interpolation.kernel, Gaussian)
+        self._separates = on_grid & cover.is_product(self._term)
+
+    def batches(self, patches: Array, stencil_size: int) -> Iterator[tuple[Array, Array]]:
+        """The terms of some ascending patches, a few at a time, and the place of their patch."""
+        entries = len(self._derivatives) * self._groups.points.shape[1] * stencil_size
+        step, is_wanted = max(1, _CACHE_ENTRIES // entries), np.isin(self.patch, patches)
+        for kind in (self._separates, ~self._separates):
+            index = np.flatnonzero(is_wanted & kind)
+            places = np.searchsorted(patches, self.patch[index])
+            for start in range(0, len(index), step):
+                yield index[start : start + step], places[start : start + step]
+
+    def evaluate(self, batch: Array, fits: Fits, combine: Combination, out: Array) -> None:
+        """Write the derivatives (p, k, derivatives, q) of weight · fit for one of the batches."""
+        group, term, derivatives = self.group[batch], self._term[batch], self._derivatives
+        if self._groups.axes is not None and self._separates[batch[0]]:
+            axes, degree = self._groups.axes[group], self._interpolation.degree
+            ramps = self._cover.ramps(term, axes, max(map(max, derivatives)))
+            local = fits.to_local(axes)
+            tables = weighted_on_grid(degree, local, fits.centres, fits.scale, ramps, derivatives)
+            combine(*tables, out.reshape(*out.shape[:2], -1))
+            return
+
+        lower, rules = _leibniz(derivatives)
+        points = self._groups.points[group].mT
+        weights = self._cover.weights(term, points, lower)
+        tables = self._interpolation.features(fits.centres, fits.to_local(points), lower)
+        values = combine(*tables, None).reshape(*out.shape[:2], *weights.shape[1:])
+        chain_rule = (fits.scale.mT ** np.array(lower)).prod(axis=2)
+        for i, (binomials, of_weight, of_fit) in enumerate(rules):
+            factors = weights[:, of_weight] * (binomials * chain_rule[:, of_fit])[..., None]
+            np.multiply(values[:, :, of_fit[0]], factors[:, None, 0], out=out[:, :, i])
+            for k in range(1, len(of_fit)):
+                out[:, :, i] += values[:, :, of_fit[k]] * factors[:, None, k]
+
+
+@cache
+def _leibniz(derivatives: tuple[Derivative, ...]) -> tuple[list[Derivative], list[Array]]:
+    """∂^α (w s) = Σ_β (α choose β) ∂^(α-β) w ∂^β s.
+
+    Returns all the β, and for each α three rows: the binomials, and the places of α - β and β.
+    """
+    below = [list(itertools.product(*(range(n + 1) for n in alpha))) for alpha in derivatives]
+    lower = sorted(set().union(*below))
+    rules = []
+    for alpha, betas in zip(derivatives, below, strict=True):
+        binomials = [math.prod(map(math.comb, alpha, beta)) for beta in betas]
+        places = [lower.index(beta) for beta in betas]
+        rules.append(np.array([binomials, places[::-1], places]))
+    return lower, rules
