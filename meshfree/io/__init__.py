@@ -2,5 +2,6 @@
 
 from meshfree.io.domains import read_domain
 from meshfree.io.points import read_points
+from meshfree.io.writing import write
 
-__all__ = ["read_domain", "read_points"]
+__all__ = ["read_domain", "read_points", "write"]

@@ -113,6 +113,8 @@ def read_abaqus(path: Path) -> MeshFile:
     for cell_type, table in elements:
         rows = [row_of_node.get(number, -1) for number in table[:, 1:].ravel().tolist()]
         block = Block(cell_type, np.reshape(rows, table[:, 1:].shape))
+        if cell_type == "line3":  # Abaqus lists the middle node second
+            block.cells = block.cells[:, [0, 2, 1]]
         for name, members in element_sets.members.items():
             if not name.startswith("_"):  # Abaqus/CAE's own sets, behind its surfaces
                 block.add_to_group(name, np.flatnonzero(np.isin(table[:, 0], members)))

@@ -1,5 +1,7 @@
 """Nodes on the boundary of a plane domain, at equal steps from corner to corner."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from meshfree.arrays import Array
@@ -8,19 +10,19 @@ from meshfree.geometry.arrangement import CORNER_ANGLE, angle_between, successor
 from meshfree.geometry.curves import Curves
 from meshfree.geometry.ragged import expand
 from meshfree.nodes.crowding import pairs_within, without_conflicts
-from meshfree.nodes.spacing import Spacing, even_spacing
+from meshfree.nodes.spacing import Spacing, TooFine, even_spacing
 
 
 class CurveNodes:
     """Call with a length h for nodes (k, 2) that are about h times the spacing apart.
 
-    The corners come first. With `keep_corners` they are all there, however close together.
+    The corners come first, and if n allows they are all there, however close together.
     """
 
-    def __init__(self, domain: Domain, spacing: Spacing, keep_corners: bool) -> None:
-        self.domain, self.spacing = domain, spacing
-        self.protected = len(domain.corners) if keep_corners else 0
-        order, self.starts_loop, self.previous = _walk(successors(domain.curves, domain.tolerance))
+    def __init__(self, domain: Domain, spacing: Spacing, n: int) -> None:
+        self.domain, self.spacing, self.n = domain, spacing, n
+        self.protected = len(domain.corners) if len(domain.corners) <= n else 0
+        order, self.starts_loop, self.previous = _walk(domain)
         self.curves = curves = domain.curves[order]
 
         each = np.arange(len(curves))
@@ -34,6 +36,8 @@ class CurveNodes:
         self.at_start = np.interp(np.arange(len(curves) + 1), self.positions, self.distances)
 
     def __call__(self, h: float) -> Array:
+        if self.at_start[-1] / h > 10 * self.n + 100:
+            raise TooFine
         is_long = np.diff(self.at_start) > 0.7 * h
         is_stop = self.is_corner | (self.is_kink & is_long & is_long[self.previous])
 
@@ -71,8 +75,10 @@ class CurveNodes:
         return nodes[without_conflicts(len(nodes), pairs)]
 
 
-def _walk(following: Array) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=8)
+def _walk(domain: Domain) -> tuple[Array, Array, Array]:
     """The curves loop by loop; and in that order, which start a loop, and the one before each."""
+    following = successors(domain.curves, domain.tolerance)
     successor, visited = following.tolist(), [False] * len(following)
     order: list[int] = []
     previous, starts_loop = np.arange(len(following)) - 1, np.zeros(len(following), dtype=bool)

@@ -14,7 +14,7 @@ _LEAST_ANGLE = 1e-3
 
 
 def climb_surfaces(farthest: Farthest) -> None:
-    """Climb along creases, over curved faces, and along the ridges where two cells meet on those."""
+    """Climb along creases, over curved faces, and along the ridges on them where two cells meet."""
     domain, tree = farthest.domain, farthest.tree
 
     def resolution(points: Array) -> Array:
@@ -27,7 +27,7 @@ def climb_surfaces(farthest: Farthest) -> None:
     patches = domain.patches
     curved = np.flatnonzero(~patches.surfaces.is_plane[patches.surface])
     points, on = patch_samples(domain, curved, resolution)
-    # The distance has no smooth maximum where the surface is flatter than the sphere about the node.
+    # There is no smooth maximum where the surface is flatter than the sphere about the node.
     bent = _curvature(domain, on[:, 0], points) * tree.query(points)[0] > 0.3
     points, on = points[bent], on[bent]
     for count in range(1, min(2, tree.n) + 1):

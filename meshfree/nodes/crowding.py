@@ -26,8 +26,11 @@ def pairs_within(points: Array, radii: Array) -> Array:
     octave = np.log2(radii / radii.min()).astype(int)
     found = []
     for level in np.unique(octave):
-        rows = np.flatnonzero(octave >= level)
-        reach = radii[octave == level].max()
+        own, rows = octave == level, np.flatnonzero(octave >= level)
+        reach = radii[own].max()
+        for column in points.T:
+            low, high = column[own].min() - reach, column[own].max() + reach
+            rows = rows[(low <= column[rows]) & (column[rows] <= high)]
         i, j = rows[tree_of(points[rows]).query_pairs(reach, output_type="ndarray").T]
         gaps = points.take(i, 0) - points.take(j, 0)
         near = np.einsum("ij,ij->i", gaps, gaps) < np.minimum(radii[i], radii[j]) ** 2
@@ -45,15 +48,20 @@ def without_conflicts(count: int, pairs: Array) -> Array:
 
 
 def thin_out(points: Array, radii: Array, protected: int) -> Array:
-    """The indices of the points that lie beyond the radius of every earlier point that is kept.
+    """The indices of the points that are not within both radii of an earlier point that is kept.
 
-    The first `protected` points are kept in any case.
+    The first `protected` points are kept in any case. Unlike a list of all pairs, this costs little
+    when the points are dense.
     """
     tree, free, kept = tree_of(points), np.ones(len(points), dtype=bool), []
+    is_graded = len(radii) > 0 and radii.max() > 1.2 * radii.min()
     for row in range(len(points)):
         if free[row] or row < protected:
             kept.append(row)
-            free[tree.query_ball_point(points[row], radii[row])] = False
+            near = np.array(tree.query_ball_point(points[row], radii[row]))
+            if is_graded:
+                near = near[np.square(points[near] - points[row]).sum(axis=1) <= radii[near] ** 2]
+            free[near] = False
     return np.array(kept, dtype=int)
 
 

@@ -80,7 +80,7 @@ def _as_nodes(nodes: Any, dim: int | None) -> Array:
 
 
 def _distinct_nodes(nodes: Any, domain: Domain) -> tuple[Array, Array]:
-    """The nodes without repeats, and the row among them of each given node."""
+    """The distinct nodes that may have a cell, and the row among them of each given node, or -1."""
     if not isinstance(domain, Domain):
         raise InputError(f"Pass the nodes and then a domain, not a {type(domain).__name__}.")
     nodes = _as_nodes(nodes, domain.dim)
@@ -90,10 +90,13 @@ def _distinct_nodes(nodes: Any, domain: Domain) -> tuple[Array, Array]:
             f"The Voronoi diagram of {len(nodes):,} nodes in {domain.dim}D is too large; the "
             f"limits are {limits}. Use fewer nodes, or their separation_distance."
         )
-    first, copies = close_pairs(nodes).T
-    original = np.arange(len(nodes))
-    original[copies] = first
-    distinct, row = np.unique(original, return_inverse=True)
+    # A stray node far away owns nothing, and would only cost the diagram its precision.
+    from_middle = np.linalg.norm(nodes - np.mean(domain.bounds, axis=0), axis=1)
+    near = np.flatnonzero(from_middle <= from_middle.min() + 2 * domain.diameter)
+    first, copies = close_pairs(nodes[near]).T
+    original, row = near.copy(), np.full(len(nodes), -1)
+    original[copies] = near[first]
+    distinct, row[near] = np.unique(original, return_inverse=True)
     return nodes[distinct], row
 
 
@@ -104,7 +107,7 @@ def _fill_distances(nodes: Any, domain: Domain) -> tuple[Array, Array]:
     farthest.offer(domain.corners)
     if domain.dim == 1:
         _offer_segments(farthest, np.array([domain.bounds]))
-        return farthest.distances[row], nodes[:0]
+        return np.append(farthest.distances, 0)[row], nodes[:0]
 
     diagram = voronoi_diagram(nodes, *domain.bounds)
     farthest.offer(diagram.vertices, diagram.owners)
@@ -114,7 +117,8 @@ def _fill_distances(nodes: Any, domain: Domain) -> tuple[Array, Array]:
         _offer_surfaces(farthest, diagram)
     else:
         _offer_walls(farthest)
-    return farthest.distances[row], nodes[np.setdiff1d(np.arange(len(nodes)), diagram.owners)]
+    unresolved = np.setdiff1d(np.arange(len(nodes)), diagram.owners)
+    return np.append(farthest.distances, 0)[row], nodes[unresolved]
 
 
 def _offer_segments(farthest: Farthest, ends: Array) -> None:

@@ -63,8 +63,11 @@ def _step_for(sides: Array, n: int) -> float:
     return float(np.exp(np.interp(np.log(n), log_counts, np.log(steps))))
 
 
-def _counts_at(sides: Array, step: float) -> Array:
-    return np.maximum(sides / step + 0.499, 1).astype(int) + 1
+def counts_near(sides: Array, step: float) -> Array:
+    """The nodes (d,) along each side of a grid whose steps are near `step`."""
+    # Equal sides round up one after the other, which gives more grids to choose from.
+    bias = 0.2 + 0.5 * (np.arange(len(sides)) + 0.5) / len(sides)
+    return np.maximum(sides / step + bias, 1).astype(int) + 1
 
 
 def _nearest_grids(box: Box, n: int) -> list[tuple[int, ...]]:
@@ -72,8 +75,8 @@ def _nearest_grids(box: Box, n: int) -> list[tuple[int, ...]]:
     sides = box.upper - box.lower
     per_side = int(n ** (1 / box.dim))
     grids = {k**box.dim: (k,) * box.dim for k in (per_side, per_side + 1) if k > 1}
-    steps = _step_for(sides, n) * np.geomspace(0.7, 1.4, 200)
-    totals = {prod(_counts_at(sides, step).tolist()) for step in steps}
+    steps = _step_for(sides, n) * (1 + np.linspace(-2, 2, 200) / (per_side + 3))
+    totals = {prod(counts_near(sides, step).tolist()) for step in steps}
     grids |= {total: counts for total in totals if (counts := fitting_counts(box, total))}
     below, above = [total for total in grids if total < n], [total for total in grids if total > n]
     return [grids[total] for total in sorted(below)[-1:] + sorted(above)[:1]]
@@ -85,7 +88,7 @@ def _clipped_grid(domain: Domain, n: int) -> Array:
     longest = (upper - lower).max()
     intervals = max(int(longest / _step_for(upper - lower, n)) - 1, 1)
     while True:
-        counts = _counts_at(upper - lower, longest / intervals)
+        counts = counts_near(upper - lower, longest / intervals)
         if prod(counts.tolist()) > _LARGEST_GRID:
             raise SizeError(
                 f"A grid with {n} nodes in {domain!r} would have over {_LARGEST_GRID:,} in its "

@@ -1,4 +1,4 @@
-"""Nodes inside a domain, given those on its boundary: a lattice, or a tree where they are graded."""
+"""Nodes inside a domain, given those on its boundary: from a lattice, or if graded from a tree."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -7,14 +7,10 @@ from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.geometry.search import lattice
 from meshfree.nodes.crowding import repel, tree_of
-from meshfree.nodes.spacing import Spacing, even_spacing
+from meshfree.nodes.spacing import Spacing, TooFine, even_spacing
 
 # Interior nodes start this many spacings or more from the boundary nodes, unless more are needed.
 _CLEARANCE = 0.62
-
-
-class TooFine(Exception):
-    """The length h would give far more nodes than are wanted."""
 
 
 def node_density(dim: int) -> float:
@@ -93,7 +89,7 @@ class GradedInterior:
             sides[new] /= 2
             centres[new] += sides[new, None] * np.tile(children, (split.sum(), 1))
 
-        clear = _is_clear(tree, centres, 0.5 * sizes)
+        clear = _is_clear(tree, centres, _CLEARANCE * sizes)
         self.centres, self.sides = centres[clear], sides[clear]
         self.shares = np.minimum(node_density(dim) * (sides / sizes)[clear] ** dim, 0.6)
         self.room = float(self.shares.sum())
@@ -114,7 +110,7 @@ class GradedInterior:
             [self.boundary, np.where(self.domain.inside(points)[:, None], points, centres)]
         )
         movable = np.arange(len(points)) >= len(self.boundary)
-        return repel(self.domain, points, movable, self.spacing, self.h, 5)
+        return repel(self.domain, points, movable, self.spacing, self.h, 4)
 
 
 def _is_clear(tree: KDTree, points: Array, radii: Array) -> Array:

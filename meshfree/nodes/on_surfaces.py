@@ -5,10 +5,10 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry import Box, Domain
 from meshfree.geometry.arrangement import CORNER_ANGLE
-from meshfree.nodes.scattered import random_nodes
 from meshfree.nodes.crowding import thin_out, tree_of
-from meshfree.nodes.grids import tensor_grid
-from meshfree.nodes.spacing import Spacing, even_spacing
+from meshfree.nodes.grids import counts_near, tensor_grid
+from meshfree.nodes.scattered import random_nodes
+from meshfree.nodes.spacing import Spacing, TooFine, even_spacing
 from meshfree.nodes.surface_samples import (
     crease_samples,
     edge_samples,
@@ -20,12 +20,12 @@ from meshfree.nodes.surface_samples import (
 class SurfaceNodes:
     """Call with a length h for nodes (k, d) that are about h times the spacing apart.
 
-    The corners come first. With `keep_corners` they are all there, however close together.
+    The corners come first, and if n allows they are all there, however close together.
     """
 
-    def __init__(self, domain: Domain, spacing: Spacing, keep_corners: bool) -> None:
-        self.domain, self.spacing = domain, spacing
-        self.protected = len(domain.corners) if keep_corners else 0
+    def __init__(self, domain: Domain, spacing: Spacing, n: int) -> None:
+        self.domain, self.spacing, self.n = domain, spacing, n
+        self.protected = len(domain.corners) if len(domain.corners) <= n else 0
         self.samples, self.sampled_for = domain.corners, np.inf
         self.radii = 0.8 * spacing(self.samples)
 
@@ -34,7 +34,7 @@ class SurfaceNodes:
             if isinstance(self.domain, Box) and self.spacing is even_spacing and self.protected:
                 sides = self.domain.upper - self.domain.lower
                 if sides.min() > 0.4 * h:
-                    return _skin_of_grid(self.domain, sides / h)
+                    return _skin_of_grid(self.domain, h)
             if not 0.8 < h / self.sampled_for < 2:
                 self._sample(h)
         return self.samples[thin_out(self.samples, h * self.radii, self.protected)]
@@ -42,8 +42,12 @@ class SurfaceNodes:
     def _sample(self, h: float) -> None:
         """Dense points to choose from, in the order in which they get their chance."""
         domain = self.domain
+        pieces = len(domain.edges) + (len(domain.patches) if domain.dim == 3 else 0)
+        most_boxes = 200 * self.n + 20 * pieces + 200_000
 
         def sizes(points: Array) -> Array:
+            if len(points) > most_boxes:
+                raise TooFine
             return np.maximum(h * self._spacing_near(points), 1e3 * domain.tolerance)
 
         if domain.dim == 3:
@@ -58,11 +62,6 @@ class SurfaceNodes:
         self.samples, self.sampled_for = np.vstack([domain.corners, edges, faces]), h
         kind = np.repeat([0, 1, 2], [len(domain.corners), len(edges), len(faces)])
         self.radii = np.where(kind == 1, 0.9, 0.8) * self.spacing(self.samples)
-        if self.spacing is not even_spacing and len(self.radii):
-            # The fine parts choose first, or their coarse neighbours would blot them out.
-            fineness = np.floor(np.log(self.radii / self.radii.min()) / 0.4 + 0.123)
-            order = np.lexsort((fineness * (kind > 0), kind))
-            self.samples, self.radii = self.samples[order], self.radii[order]
 
     def _spacing_near(self, points: Array) -> Array:
         """The spacing at the nearest of the points that lie in the domain, where it is defined."""
@@ -74,14 +73,13 @@ class SurfaceNodes:
             known = random_nodes(self.domain, 100, 0)
         values = self.spacing(known)
         nearest = np.cumsum(inside) - 1
-        nearest[~inside] = tree_of(known).query(points[~inside])[1]
+        tilt = 1e-7 * self.domain.diameter * np.log(2.5 + np.arange(self.domain.dim))  # breaks ties
+        nearest[~inside] = tree_of(known).query(points[~inside] + tilt)[1]
         return values[nearest]
 
 
-def _skin_of_grid(box: Box, lengths: Array) -> Array:
-    """The boundary nodes of a grid with steps of about one, on a box of the given side lengths."""
-    # Equal sides round up one after the other, which gives more counts to choose from.
-    bias = 0.2 + 0.5 * (np.arange(box.dim) + 0.5) / box.dim
-    points = tensor_grid(box.lower, box.upper, np.maximum(lengths + bias, 1).astype(int) + 1)
+def _skin_of_grid(box: Box, h: float) -> Array:
+    """The boundary nodes of a grid with steps of about h."""
+    points = tensor_grid(box.lower, box.upper, counts_near(box.upper - box.lower, h))
     on_faces = ((points == box.lower) | (points == box.upper)).sum(axis=1)
     return np.vstack([box.corners, points[(on_faces > 0) & (on_faces < box.dim)]])

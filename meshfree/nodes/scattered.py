@@ -19,7 +19,7 @@ def random_nodes(domain: Domain, n: int, seed: int) -> Array:
 
 
 def halton_nodes(domain: Domain, n: int, seed: int) -> Array:
-    """The first n points (n, d) of Halton's sequence in the domain; scrambled unless `seed` is 0."""
+    """The first n Halton points (n, d) in the domain; scrambled unless `seed` is 0."""
     from scipy.stats import qmc  # slow to import
 
     sequence = qmc.Halton(domain.dim, scramble=seed != 0, seed=seed)

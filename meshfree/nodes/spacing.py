@@ -13,6 +13,10 @@ from meshfree.symbolic import point_function
 Spacing = Callable[[Array], Array]  # points (n, d) to positive lengths (n,)
 
 
+class TooFine(Exception):
+    """A trial length h, times the spacing, would give far more nodes than are wanted."""
+
+
 def even_spacing(points: Array) -> Array:
     """The spacing of nodes that are not graded."""
     return np.ones(len(points))

@@ -109,7 +109,7 @@ def project(
             todo = todo[np.abs(step).max(axis=1) > domain.rounding]
             if not len(todo):
                 break
-    arrived = np.isfinite(points).all(axis=1)
+    arrived: Array = np.asarray(np.isfinite(points).all(axis=1))
     points[~arrived] = domain.bounds[0]
     if on.shape[1] == 2:
         arrived &= np.abs((normals[:, 0] * normals[:, 1]).sum(axis=1)) < np.cos(least_angle)

@@ -8,10 +8,10 @@ from meshfree.geometry import Box, Domain
 from meshfree.nodes.along_curves import CurveNodes
 from meshfree.nodes.crowding import least_crowded, repel
 from meshfree.nodes.grids import fitting_counts, tensor_grid
-from meshfree.nodes.interior import GradedInterior, LatticeInterior, TooFine, node_density
+from meshfree.nodes.interior import GradedInterior, LatticeInterior, node_density
 from meshfree.nodes.on_surfaces import SurfaceNodes
 from meshfree.nodes.scattered import random_nodes
-from meshfree.nodes.spacing import Spacing, even_spacing
+from meshfree.nodes.spacing import Spacing, TooFine, even_spacing
 
 Interior = LatticeInterior | GradedInterior
 _ENOUGH_ATTEMPTS = 8
@@ -28,33 +28,37 @@ def uniform_nodes(domain: Domain, n: int, spacing: Spacing) -> Array:
             return tensor_grid(domain.lower, domain.upper, counts)
         if domain.dim == 1:
             return _graded_interval(domain, n, spacing)
+    return _fitted_nodes(domain, n, spacing)
 
-    keep_corners = len(domain.corners) <= n
-    nodes_on = (CurveNodes if domain.dim == 2 else SurfaceNodes)(domain, spacing, keep_corners)
+
+def _fitted_nodes(domain: Domain, n: int, spacing: Spacing) -> Array:
+    """Solve for h by a power law, within a bracket, since the count is a step function of it."""
+    boundary_at = (CurveNodes if domain.dim == 2 else SurfaceNodes)(domain, spacing, n)
     h, too_fine, too_coarse = _first_guess(domain, n, spacing), 0.0, np.inf
     attempts: list[Interior] = []
-    for attempt in range(_MOST_ATTEMPTS):
+    for _ in range(_MOST_ATTEMPTS):
         try:
-            boundary = nodes_on(h)
+            boundary = boundary_at(h)
             if len(boundary) == 0:  # the samples have missed a thin shape
                 too_coarse, h = h, h / 2
                 continue
-            if spacing is even_spacing:
-                attempts.append(interior := LatticeInterior(domain, boundary, h, n))
-            else:
-                attempts.append(interior := GradedInterior(domain, boundary, h, n, spacing))  # type: ignore[assignment]
+            interior: Interior = (
+                LatticeInterior(domain, boundary, h, n)
+                if spacing is even_spacing
+                else GradedInterior(domain, boundary, h, n, spacing)
+            )
         except TooFine:
             too_fine, h = h, min(4 * h, np.sqrt(h * too_coarse))
             continue
-        total = len(boundary) + interior.room
         if _misfit(interior, n) <= 1:
             return interior.nodes(n - len(boundary))
-        if (
-            attempt >= _ENOUGH_ATTEMPTS
-            and (nodes := _best_of(attempts, n, spacing, nodes_on.protected)) is not None
-        ):
-            return nodes
+        attempts.append(interior)
+        if len(attempts) >= _ENOUGH_ATTEMPTS:
+            nodes = _best_of(attempts, n, spacing, boundary_at.protected)
+            if nodes is not None:
+                return nodes
 
+        total = len(boundary) + interior.room
         too_fine, too_coarse = (h, too_coarse) if total > n else (too_fine, h)
         # The count grows like h^-d, and more slowly the more of it is on the boundary.
         exponent = max(domain.dim - len(boundary) / total * (0.5 if interior.room else 1), 1)
