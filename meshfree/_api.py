@@ -52,7 +52,7 @@ from meshfree.geometry import (
     Polygon,
     Rectangle,
 )
-from meshfree.io import read_domain, read_points
+from meshfree.io import read_domain, read_points, write
 from meshfree.kernels import (
     Gaussian,
     InverseMultiquadric,
@@ -68,7 +68,7 @@ from meshfree.solvers import eigensolve, evolve, project, solve
 from meshfree.spaces import MixedSpace, RBFSpace
 from meshfree.spaces.local import LocalRBFSpace
 from meshfree.spaces.spline import SplineSpace
-from meshfree.study import errornorm, norm
+from meshfree.study import convergence_study, errornorm, manufacture, norm
 
 __all__ = [
     "Ball",
@@ -114,6 +114,7 @@ __all__ = [
     "as_matrix",
     "as_vector",
     "assemble",
+    "convergence_study",
     "cross",
     "curl",
     "derivative",
@@ -134,6 +135,7 @@ __all__ = [
     "inv",
     "lhs",
     "local_fill_distances",
+    "manufacture",
     "nabla_grad",
     "norm",
     "outer",
@@ -147,4 +149,5 @@ __all__ = [
     "split",
     "sym",
     "tr",
+    "write",
 ]

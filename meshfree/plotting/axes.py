@@ -9,15 +9,19 @@ import numpy as np
 import sympy
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.transforms import offset_copy
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from meshfree.arrays import Array, format_point
 from meshfree.errors import InputError
 from meshfree.geometry import Domain
+from meshfree.geometry.curves import unit
 from meshfree.sampling import Cut, Mesh, tessellate
 from meshfree.symbolic import axis_of, coordinates
 
 #: Smaller values of the other sign, relative to the largest, are taken for errors around zero.
 _NEGLIGIBLE = 0.05
+_LIGHT = unit(np.array([0.3, -0.6, 0.75]))  # from above the default viewpoint
 
 
 def axes_for(ax: Any, count: int = 1, *, solid: bool = False) -> list[Any]:
@@ -89,7 +93,7 @@ def frame(ax: Any, points: Array, free: list[int], cut: Cut = ()) -> None:
         ax.set(**dict(zip(("xlim", "ylim", "zlim"), zip(lower, upper, strict=True), strict=True)))
         ax.set_box_aspect(upper - lower, zoom=0.85)
         for name, share in zip("xyz", (upper - lower) / (upper - lower).max(), strict=True):
-            ax.locator_params(name, nbins=max(round(5 * share), 2))
+            ax.locator_params(name, nbins=max(round(5 * share), 2), prune="lower")
     elif len(free) == 2 and not is_solid(ax):
         ax.update_datalim([lower, upper])
         ax.margins(0.03)
@@ -104,6 +108,17 @@ def draw_outline(ax: Any, mesh: Mesh, **style: Any) -> None:
     ax.add_collection(LineCollection(list(segments), **style))
 
 
+def draw_faces(ax: Any, corners: Array, colours: Array, **style: Any) -> None:
+    """Triangles (m, 3, 3) in space with RGBA colours (m, 4), lit so that the shape can be seen."""
+    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    lit = colours.copy()
+    lit[:, :3] *= 0.65 + 0.35 * np.abs(normals @ _LIGHT)[:, None]
+    look = {"facecolor": lit, "antialiased": False, "linewidth": 0, "rasterized": True} | style
+    faces = Poly3DCollection(corners, **look)
+    faces.set_in_layout(False)
+    ax.add_collection3d(faces)
+
+
 def colour_scale(values: Array, style: dict[str, Any]) -> dict[str, Any]:
     """The `style`, completed by a perceptual colour map that is centred if both signs occur."""
     if "norm" in style:
@@ -112,7 +127,7 @@ def colour_scale(values: Array, style: dict[str, Any]) -> dict[str, Any]:
     low, high = style.get("vmin", finite.min()), style.get("vmax", finite.max())
     size = max(abs(low), abs(high))
     if min(-low, high) > _NEGLIGIBLE * size:
-        return {"cmap": "RdBu_r", "vmin": -size, "vmax": size} | style
+        return {"cmap": "coolwarm", "vmin": -size, "vmax": size} | style
     if high - low <= 1e-12 * size:  # a constant, whose rounding errors are not worth a colour
         low, high = low - 0.05 * (size or 1), high + 0.05 * (size or 1)
     return {"cmap": "viridis", "vmin": low, "vmax": high} | style
@@ -123,9 +138,25 @@ def add_colour_bar(ax: Any, mappable: Any, label: str) -> None:
     if is_solid(ax):
         ax.figure.colorbar(mappable, ax=ax, label=label, shrink=0.6, pad=0.1)
         return
-    shape = ax.dataLim.height / ax.dataLim.width if ax.get_aspect() == 1 else 1.0
+    shape = abs(ax.dataLim.height / ax.dataLim.width) if ax.get_aspect() == 1 else 1.0
     if shape < 0.3:
         ax.figure.colorbar(mappable, ax=ax, label=label, location="bottom", shrink=0.7, aspect=30)
     else:
         bar = ax.inset_axes((1 + 0.04 * shape, 0, 0.05 * shape, 1))
         ax.figure.colorbar(mappable, cax=bar, label=label)
+
+
+def add_legend(ax: Any, entries: list[Any], *, below: bool = False) -> None:
+    """A legend outside the picture, where it hides nothing."""
+    if not entries:
+        return
+    if below:
+        # An offset in points clears the labels of the axis, whatever the height of the picture.
+        anchor = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+        legend = ax.legend(handles=entries, ncols=2, frameon=False, **place)
+    else:
+        place = {"loc": "center left", "bbox_to_anchor": (1.1 if is_solid(ax) else 1.0, 0.5)}
+        legend = ax.legend(handles=entries, ncols=1 + len(entries) // 16, frameon=False, **place)
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # a tag from a file is plain text

@@ -1,8 +1,16 @@
 """`plot`: one name for every kind of picture."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import scipy.sparse
+
+import meshfree.study as study
+from meshfree.errors import InputError
+from meshfree.forms import Equation, Form
 from meshfree.geometry import Domain
+from meshfree.spaces import Space
 
 
 def plot(
@@ -10,17 +18,59 @@ def plot(
     ax: Any = None,
     *,
     domain: Domain | None = None,
-    at: Any = None,
+    at: Mapping[Any, float] | None = None,
     displacement: Any = None,
+    show: str | None = None,
     **style: Any,
 ) -> Any:
-    """Draw a function, an expression or a study, and return the matplotlib axes."""
-    from meshfree import study
-    from meshfree.plotting.fields import plot_field
+    """Draw `thing` on `ax`, or in a new figure, and return the matplotlib axes.
 
+    A function or expression is a graph in 1D and a colour map in 2D. The colours show the real
+    part of a complex value, and the norm of a vector (with arrows) or matrix. A mixed function
+    takes and returns an array (parts,) of axes. Data that holds no `Function` needs a `domain`.
+    `displacement`, a vector of shape (d,), deforms the picture. It has at most 150,000 points.
+
+    `at={"z": 0.5}` picks a slice. Without it, a solid is cut in the middle of z; but on axes made
+    with `projection="3d"`, its surface is drawn.
+
+    A domain is drawn with its tags, and a space with its nodes or grid; `show="voronoi"` or
+    `"quadrature"` adds the cells of the nodes or the Gauss points. A matrix (m, n) is drawn as the
+    sizes of its entries, or with `show="spectrum"` as its eigenvalues (up to 5,000 rows). A study,
+    or a list of them, is drawn as its errors.
+
+    `label` names the quantity, and `colorbar=False` leaves the bar out. Other keywords, such as
+    `cmap`, `vmin` and `color`, go to matplotlib.
+    """
+    # These modules import matplotlib, which a program without pictures should not wait for.
+    from meshfree.plotting import domains, fields, matrices, spaces
+
+    options = {"domain": domain, "at": at, "displacement": displacement, "show": show}
     listed = list(thing) if isinstance(thing, list | tuple) else [thing]
     if listed and all(isinstance(each, getattr(study, "Study", ())) for each in listed):
+        _refuse_others(options | style, "a study")
         from meshfree.plotting.studies import plot_studies
 
         return plot_studies(listed, ax)
-    return plot_field(thing, ax, domain, at, displacement, style)
+    if isinstance(thing, Domain):
+        _refuse_others(options, "a domain", "at")
+        return domains.plot_domain(thing, ax, at, style)
+    if isinstance(thing, Space):
+        _refuse_others(options, "a space", "at", "show")
+        return spaces.plot_space(thing, ax, at, show, style)
+    if scipy.sparse.issparse(thing) or (_holds_numbers(thing) and domain is None):
+        _refuse_others(options, "a matrix", "show")
+        return matrices.plot_matrix(thing, ax, show, style)
+    if isinstance(thing, Form | Equation):
+        raise InputError("A form has no picture; plot its solution, or its matrix assemble(a).")
+    _refuse_others(options, "a function", "domain", "at", "displacement")
+    return fields.plot_field(thing, ax, domain, at, displacement, style)
+
+
+def _holds_numbers(thing: Any) -> bool:
+    return isinstance(thing, np.ndarray) and thing.dtype.kind in "biufc"
+
+
+def _refuse_others(options: dict[str, Any], kind: str, *allowed: str) -> None:
+    for name, value in options.items():
+        if value is not None and name not in allowed:
+            raise InputError(f"`{name}` means nothing for the picture of {kind}; leave it out.")

@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
 from matplotlib.tri import Triangulation
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
-from meshfree.errors import DataError, InputError
+from meshfree.errors import InputError
 from meshfree.geometry import Domain
 from meshfree.plotting.axes import (
     add_colour_bar,
     as_cut,
     axes_for,
     colour_scale,
+    draw_faces,
     draw_outline,
     frame,
     free_axes,
@@ -49,9 +50,6 @@ def plot_field(
     mesh, arrays = sample(mesh, domain, parts + shifts, refine=not is_surface)
     moved = mesh.points + arrays.pop().real if shifts else mesh.points
     drawn = Mesh(moved[:, free], mesh.cells)
-    for part, values in zip(parts, arrays, strict=True):
-        if not np.isfinite(values).reshape(len(values), -1).all(axis=1).any():
-            raise DataError(f"{part.name} is NaN or infinite on the whole domain; check the data.")
 
     axes = axes_for(ax, len(parts))
     for each, part, values in zip(axes, parts, arrays, strict=True):
@@ -117,6 +115,7 @@ def _draw_colours(ax: Any, mesh: Mesh, values: Array, style: dict[str, Any]) -> 
     # As an image, a hundred thousand triangles leave a PDF small.
     options = {"shading": "gouraud", "rasterized": True} | colour_scale(values, style)
     colours = ax.tripcolor(triangles, np.ma.masked_invalid(values), **options)
+    colours.set_in_layout(False)  # measuring it would build a path for each triangle
     draw_outline(ax, mesh)
     return colours
 
@@ -131,9 +130,11 @@ def _draw_arrows(ax: Any, mesh: Mesh, vectors: Array) -> None:
     distances, nearest = KDTree(mesh.points).query(grid)
     chosen = np.unique(nearest[distances < step / 4])
     chosen = chosen[np.isfinite(vectors[chosen]).all(axis=1)]
-    longest = np.linalg.norm(vectors[chosen], axis=1).max(initial=0)
-    if longest > 0:
-        arrows = vectors[chosen] * (0.9 * step / longest)
+    lengths = np.linalg.norm(vectors[chosen], axis=1, keepdims=True)
+    if lengths.any():
+        # The longest tenth are cut short, or one singular corner would shrink all the others.
+        longest = np.quantile(lengths[lengths > 0], 0.9)
+        arrows = 0.8 * step * vectors[chosen] / np.maximum(lengths, longest)
         size = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
         look = {"color": "white", "edgecolor": "black", "linewidth": 0.3, "width": 0.005}
         ax.quiver(*mesh.points[chosen].T, *arrows.T, **size, **look)
@@ -144,13 +145,11 @@ def _draw_in_space(ax: Any, mesh: Mesh, values: Array, name: str, style: dict[st
     cells = mesh.cells[np.isfinite(values)[mesh.cells].all(axis=1)]
     is_graph = mesh.points.shape[1] == 2
     points = np.column_stack([mesh.points, values]) if is_graph else mesh.points
-    options = {"antialiased": False, "linewidth": 0, "rasterized": True}
-    options |= colour_scale(values, style)
-    limits = options.pop("vmin", None), options.pop("vmax", None)
-    faces = Poly3DCollection(points[cells], array=values[cells].mean(axis=1), **options)
-    faces.set_clim(*limits)
-    ax.add_collection3d(faces)
+    options = colour_scale(values, style)
+    scale = ScalarMappable(options.pop("norm", None), options.pop("cmap"))
+    scale.set_clim(options.pop("vmin", None), options.pop("vmax", None))
+    draw_faces(ax, points[cells], scale.to_rgba(values[cells].mean(axis=1)), **options)
     if is_graph:
         ax.auto_scale_xyz(*points[np.isfinite(values)].T)
         ax.set_zlabel(name)
-    return faces
+    return scale

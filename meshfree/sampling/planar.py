@@ -68,7 +68,7 @@ def _delaunay(points: Array, domain: Domain) -> Mesh:
 
 
 def _opposite_nearest_vertex(arcs: Curves, index: Array, vertices: Array) -> Array:
-    """Where to split the arcs `index`, so that the two sides of a narrow gap get matching points."""
+    """Where to split the arcs `index`, so that the sides of a narrow gap get matching points."""
     start, chord = arcs.ends[0, index], arcs.chords[index]
     nearest = vertices[KDTree(vertices).query(start + chord / 2)[1]]
     fraction = ((nearest - start) * chord).sum(axis=1) / (chord**2).sum(axis=1)

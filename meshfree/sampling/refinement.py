@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from meshfree.arrays import Array
+from meshfree.errors import DataError
 from meshfree.forms.function import functions_in, require_inside, sample_expressions
 from meshfree.geometry import Domain
 from meshfree.sampling.quantities import Quantity
@@ -23,6 +24,8 @@ def sample(
     mesh: Mesh, domain: Domain, quantities: Sequence[Quantity], *, refine: bool = True
 ) -> tuple[Mesh, list[Array]]:
     """A refinement of a mesh of the domain, and each quantity at its points: (n,) + shape."""
+    if not quantities:
+        return mesh, []
     expressions = [entry for quantity in quantities for entry in quantity.components.flat]
     functions = functions_in(expressions)
     owner = np.repeat(np.arange(len(quantities)), [q.components.size for q in quantities])
@@ -37,10 +40,17 @@ def sample(
         mesh, values = _following_values(_as_fine_as(mesh, domain, bases), domain, evaluate, owner)
     else:
         values = evaluate(mesh.points)
-    arrays = [
-        values[:, owner == i].reshape(-1, *q.components.shape) for i, q in enumerate(quantities)
-    ]
-    return mesh, [array if array.imag.any() else array.real for array in arrays]
+    return mesh, [_arranged(q, values[:, owner == i], mesh) for i, q in enumerate(quantities)]
+
+
+def _arranged(quantity: Quantity, columns: Array, mesh: Mesh) -> Array:
+    """The values of one quantity in its own shape, and real unless it is complex by itself."""
+    if not np.isfinite(columns).all(axis=1).any():
+        raise DataError(f"{quantity.name} is NaN or infinite everywhere; check the data.")
+    if np.iscomplexobj(columns):
+        alone = sample_expressions(quantity.components.flat, mesh.points[:1])
+        columns = columns if np.iscomplexobj(alone) else columns.real
+    return columns.reshape(-1, *quantity.components.shape)
 
 
 def _divisible_edges(mesh: Mesh, domain: Domain, newer_than: int) -> Array:
