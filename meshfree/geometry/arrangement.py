@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshfree.arrays import Array
+from meshfree.arrays import Array, format_point
+from meshfree.errors import InputError
 from meshfree.geometry.curves import OFF_CENTRE, Curves, angle_between, cross
-from meshfree.geometry.ragged import any_of, run_starts
+from meshfree.geometry.ragged import any_of, components, run_starts
 from meshfree.geometry.roots import sign_changes
 from meshfree.geometry.search import BoxTree
 
 CORNER_ANGLE = np.radians(25)  # a smaller turn is taken for a facet of a smooth curve
+_WIDEST_GAP = 1e5  # in tolerances: what is left out around a singular point of a level set
 
 
 def crossings(a: Curves, b: Curves, tolerance: float) -> tuple[Array, Array, Array, Array]:
@@ -91,6 +93,35 @@ def boundary_among(
     return replace(curves, labels=labels)[np.flatnonzero(~any_of(index, twin < index, len(curves)))]
 
 
+def closed_boundary(attempt: Callable[[float], Curves], tolerance: float, name: str) -> Curves:
+    """The first closed result of `attempt`, which is given ever wider tolerances.
+
+    Two curves that stay about one tolerance apart are one here and two there, which leaves gaps.
+    """
+    for widening in (1, 30, 1000):
+        curves = attempt(widening * tolerance)
+        loose = _loose_ends(curves, widening * tolerance)
+        if not len(loose):
+            return curves
+    raise InputError(
+        f"The boundary of {name} cannot be followed near {format_point(loose[0])}. Move shapes "
+        "that almost coincide there, or use an expression that is smooth there."
+    )
+
+
+def _loose_ends(curves: Curves, tolerance: float) -> Array:
+    """The places at which more curves start than stop, or fewer."""
+    ends, signs = curves.ends.reshape(-1, 2), np.repeat([1, -1], len(curves))
+    for reach in (16 * tolerance, _WIDEST_GAP * tolerance):
+        if len(ends):
+            cluster = components(
+                len(ends), *BoxTree(ends, ends).overlaps(ends - reach, ends + reach)
+            )
+            loose = np.bincount(cluster, signs)[cluster] != 0
+            ends, signs = ends[loose], signs[loose]
+    return ends
+
+
 def encloses(curves: Curves, points: Array) -> Array:
     """Whether closed curves surround each point (k, 2) an odd number of times."""
     # Neighbouring curves share their ends only up to rounding, so no ray may pass that close.
@@ -113,7 +144,7 @@ def successors(curves: Curves, tolerance: float) -> Array:
     starts, stops = curves.ends
     following = np.full(len(curves), -1)
     # Level sets that cross themselves leave small gaps, which the second round bridges.
-    for reach in (16 * tolerance, 1e5 * tolerance):
+    for reach in (16 * tolerance, _WIDEST_GAP * tolerance):
         open_ends = np.flatnonzero(following < 0)
         if not len(open_ends):
             break

@@ -1,7 +1,8 @@
 """Unions, intersections and differences of domains."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import or_
 
 import numpy as np
@@ -18,6 +19,7 @@ from meshfree.geometry.walls import Walls
 
 _NAMES = {"|": "union", "&": "intersection", "-": "difference"}
 _LONGEST_DESCRIPTION = 200
+_MANY, _MANY_POINTS = 8, 2000  # operands and points, from which it pays to sort the points
 
 
 class Combination(Domain):
@@ -48,7 +50,9 @@ class Combination(Domain):
             candidates = [
                 replace(s.curves, labels=self._relabel(s, s.curves.labels)) for s in (first, second)
             ]
-            self._define(curves=self._boundary(*candidates))
+            attempt = partial(self._boundary, candidates[0], candidates[1])
+            name = f"the {_NAMES[operator]}"
+            self._define(curves=arrangement.closed_boundary(attempt, self.tolerance, name))
         if not (len(self.curves) if self.dim == 2 else operator == "|" or has_volume(self)):
             raise InputError(
                 f"The {_NAMES[operator]} {self._describe()} is empty; check the positions and "
@@ -61,13 +65,13 @@ class Combination(Domain):
                 curves=replace(self.curves, labels=self.curves.labels[:, surviving]),
             )
 
-    def _boundary(self, first: Curves, second: Curves) -> Curves:
+    def _boundary(self, first: Curves, second: Curves, tolerance: float) -> Curves:
         """Only the curves of `first` near `second` need to be cut and judged again."""
-        margin = 16 * self.tolerance
+        margin = 16 * tolerance
         lower, upper = second.lower.min(axis=0) - margin, second.upper.max(axis=0) + margin
         near = ((first.lower <= upper) & (first.upper >= lower)).all(axis=1)
         candidates = Curves.concatenate([first[np.flatnonzero(near)], second])
-        judged = arrangement.boundary_among(candidates, self.inside, self.tolerance)
+        judged = arrangement.boundary_among(candidates, self.inside, tolerance)
         return Curves.concatenate([first[np.flatnonzero(~near & (self.operator != "&"))], judged])
 
     def _relabel(self, operand: Domain, labels: Array) -> Array:
@@ -99,7 +103,7 @@ class Combination(Domain):
     @cached_property
     def loose_bounds(self) -> tuple[Array, Array]:
         """A box around the domain that follows from the bounds of the operands alone."""
-        boxes = [getattr(part, "loose_bounds", None) or part.bounds for part in self.operands]
+        boxes = [part.loose_bounds for part in self.operands]
         lower, upper = np.array(boxes).transpose(1, 0, 2)
         if self.operator == "|":
             return lower.min(axis=0), upper.max(axis=0)
@@ -127,13 +131,26 @@ class Combination(Domain):
 
     def side(self, points: Array, tolerance: float = 0.0) -> Array:
         sides = self.operands[0].side(points, tolerance)
-        for operand in self.operands[1:]:
-            other = operand.side(points, tolerance)
+        for operand, rows in self._affected(points, tolerance):
+            other = operand.side(points[rows], tolerance)
             if self.operator == "|":
-                sides = np.minimum(sides, other)
+                sides[rows] = np.minimum(sides[rows], other)
             else:
-                sides = np.maximum(sides, -other if self.operator == "-" else other)
+                sides[rows] = np.maximum(sides[rows], -other if self.operator == "-" else other)
         return sides
+
+    def _affected(self, points: Array, reach: float) -> Iterator[tuple[Domain, Array | slice]]:
+        """Each later operand with the points whose side it may change."""
+        if self.operator == "&" or len(self.operands) < _MANY or len(points) < _MANY_POINTS:
+            yield from ((operand, slice(None)) for operand in self.operands[1:])
+            return
+        order = np.argsort(points[:, 0])
+        x, last = points[order, 0], points[order, -1]
+        for operand in self.operands[1:]:
+            lower, upper = operand.loose_bounds
+            lower, upper = lower - reach - self.rounding, upper + reach + self.rounding
+            strip = slice(*np.searchsorted(x, [lower[0], upper[0]]))
+            yield operand, order[strip][(lower[-1] <= last[strip]) & (last[strip] <= upper[-1])]
 
     def _contains(self, points: Array) -> Array:
         sides = self.side(points, self.tolerance)

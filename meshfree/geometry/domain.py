@@ -75,6 +75,11 @@ class Domain(ABC):
     def bounds(self) -> tuple[Array, Array]:
         """The lower and upper corners (d,) of a box around the domain."""
 
+    @cached_property
+    def loose_bounds(self) -> tuple[Array, Array]:
+        """A box around the domain that costs next to nothing to find."""
+        return self.bounds
+
     @abstractmethod
     def side(self, points: Array, tolerance: float = 0.0) -> Array:
         """INSIDE, ON or OUTSIDE for points (n, d). ON means that a boundary may be that near."""

@@ -1,7 +1,7 @@
 """Domains given by an inequality."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,6 @@ class ImplicitDomain(Domain):
     """
 
     expr: sympy.Expr
-    loose_bounds: tuple[Array, Array]
     _box: Box
     _level: LevelSet
     _branches: tuple[LevelSet, ...]
@@ -128,9 +127,8 @@ class ImplicitDomain(Domain):
                     "vanishes along it; use an expression that crosses zero with a slope."
                 )
             candidates.append(curves)
-        curves = arrangement.boundary_among(
-            Curves.concatenate(candidates), self.inside, self.tolerance
-        )
+        attempt = partial(arrangement.boundary_among, Curves.concatenate(candidates), self.inside)
+        curves = arrangement.closed_boundary(attempt, self.tolerance, self._describe())
         return replace(curves, labels=np.ones((len(curves), len(self.tags)), dtype=bool))
 
     @cached_property

@@ -103,13 +103,20 @@ def smooth_branches(expr: sympy.Expr, dim: int) -> tuple[LevelSet, ...]:
             todo += branch.args
         elif branch.is_Pow and branch.exp.is_number:
             todo.append(branch.base)
-        elif switches := sorted(branch.atoms(*_SWITCHES), key=sympy.default_sort_key):
+        elif switches := _switches(branch):
             values, jumps = _alternatives(switches[0])
             todo += [branch.xreplace({switches[0]: value}) for value in values] + jumps
         elif branch not in found and -branch not in found:
             found[branch] = None
             todo += _breaks(branch)
     return tuple(LevelSet(branch, dim) for branch in [*found, *todo] if branch.free_symbols)
+
+
+def _switches(expr: sympy.Expr) -> list[sympy.Expr]:
+    """The functions that choose between smooth values. In |x|^2.5 neither value would be real."""
+    fractional = [power for power in expr.atoms(sympy.Pow) if (power.exp % 1).is_nonzero]
+    rooted = {power.base for power in fractional if isinstance(power.base, sympy.Abs)}
+    return sorted(expr.atoms(*_SWITCHES) - rooted, key=sympy.default_sort_key)
 
 
 def _breaks(expr: sympy.Expr) -> list[sympy.Expr]:

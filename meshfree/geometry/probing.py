@@ -1,21 +1,15 @@
 """Facts about solids that have no explicit boundary, found by probing with points and lines."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.geometry.domain import INSIDE, ON, OUTSIDE, Domain
 from meshfree.geometry.search import grid, halve, lattice
 
-if TYPE_CHECKING:
-    from meshfree.geometry.combination import Combination
-    from meshfree.geometry.implicit import ImplicitDomain
-
 _MOST_CELLS = 20_000
 
 
-def has_volume(domain: "Combination | ImplicitDomain") -> bool:
+def has_volume(domain: Domain) -> bool:
     """Whether a point well inside is found, on ever finer bundles of lines along the axes."""
     lower, upper = domain.loose_bounds
     if (upper - lower <= domain.tolerance).any():

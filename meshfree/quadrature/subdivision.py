@@ -16,7 +16,7 @@ from meshfree.quadrature import frames
 _SMALLEST = 2e-5  # relative to the domain: near singular points, cells are refined no further
 _COARSEST_LEVEL_SET = 1 / 8  # larger cells of the domain could hide a part of a level set
 _MOST_HARD_CELLS = 20_000  # beside a few for each box
-_MOST_PLANES = 8  # in one cell, unless they meet in one vertex
+_MOST_PLANES = 16  # in one cell, unless they meet in one vertex
 _MOST_STALLS = 2
 
 

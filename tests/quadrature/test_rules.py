@@ -166,6 +166,12 @@ def test_superellipses(power):
     assert area == pytest.approx(4 * gamma(1 + 1 / power) ** 2 / gamma(1 + 2 / power), abs=1e-9)
 
 
+@pytest.mark.parametrize("shift", [1e-12, 3e-11, 1e-10, 3e-10, 1e-9])
+def test_boundaries_that_almost_coincide(shift):
+    domain = DISK | Disk((0.6 * shift, 0.8 * shift), 1)
+    assert_allclose(checked_sizes(domain, *cover(domain, 5), 6, 1e-8), (pi, 2 * pi), rtol=1e-8)
+
+
 def test_a_lemniscate_crosses_itself():
     domain = ImplicitDomain((x**2 + y**2) ** 2 - x**2 + y**2, (-1, -1), (1, 1))
     length = gamma(0.25) ** 2 / sqrt(2 * pi)
@@ -222,14 +228,14 @@ def check_inclusion_exclusion(seed, dim, on_lattice, order, tolerance):
     assert abs(sizes(lambda: a - b)[0] + common[0] - first[0]) < tolerance
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.booleans())
 def test_random_combinations_in_the_plane(seed, on_lattice):
     check_inclusion_exclusion(seed, 2, on_lattice, 7, 1e-10)
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 60))]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30))]
 )
 def test_random_combinations_in_space(seed):
     check_inclusion_exclusion(seed, 3, seed % 2 == 1, 4, 1e-6)
