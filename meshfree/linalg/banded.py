@@ -26,7 +26,7 @@ class Band:
 
 
 def narrow_band(matrix: Matrix) -> Band:
-    """The narrowest of a few numberings of a CSR matrix without empty rows."""
+    """The narrowest of a few numberings of a CSR matrix."""
     size = matrix.shape[0]
     unknowns = np.arange(size, dtype=matrix.indices.dtype)
     # A grid numbered row by row is hard to beat, once the components of a vector take turns.
@@ -45,9 +45,14 @@ def narrow_band(matrix: Matrix) -> Band:
 
 
 def _width(matrix: Matrix, rows: Array, columns: Array) -> int:
-    reached, starts = columns.take(matrix.indices), matrix.indptr[:-1]
+    is_filled = np.diff(matrix.indptr) > 0
+    reached, starts, rows = (
+        columns.take(matrix.indices),
+        matrix.indptr[:-1][is_filled],
+        rows[is_filled],
+    )
     left, right = np.minimum.reduceat(reached, starts), np.maximum.reduceat(reached, starts)
-    return int(max((rows - left).max(), (right - rows).max()))
+    return int(np.maximum(rows - left, right - rows).max(initial=0))
 
 
 def banded_cholesky(matrix: Matrix, band: Band) -> Factorization | None:

@@ -38,4 +38,4 @@ def factorize_bordered(
         x[~border] = free - responses @ x[border]
         return x
 
-    return Factorization(solve, core.definite and corner.definite, core.direct)
+    return Factorization(solve, core.definite and corner.definite)

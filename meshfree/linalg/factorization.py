@@ -20,8 +20,24 @@ class Factorization:
     solve: Callable[[Array], Array]
     #: Whether the matrix is known to be Hermitian and positive definite.
     definite: bool
-    #: Whether another right-hand side costs little beside the factorisation.
-    direct: bool = True
+    #: An iterative method also offers to stop early, at a given relative residual.
+    iterate: Callable[[Array, float], Array] | None = None
+
+    def solve_within(self, rhs: Array, tolerance: float) -> Array:
+        """Like `solve`, for a caller that is content with a relative residual of `tolerance`."""
+        return self.solve(rhs) if self.iterate is None else self.iterate(rhs, tolerance)
+
+
+def rescaled(inner: Factorization, scale: Array, is_real: bool) -> Factorization:
+    """The solver for A, given that for diag(s) A diag(s). A real one learns complex loads."""
+
+    def iterate(rhs: Array, tolerance: float = 0.0) -> Array:
+        if is_real and np.iscomplexobj(rhs):
+            return iterate(rhs.real, tolerance) + 1j * iterate(rhs.imag, tolerance)
+        rows = scale if rhs.ndim == 1 else scale[:, None]
+        return rows * inner.solve_within(rows * rhs, tolerance)
+
+    return Factorization(iterate, inner.definite, None if inner.iterate is None else iterate)
 
 
 def is_hermitian(matrix: Matrix) -> bool:

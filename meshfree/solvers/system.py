@@ -1,5 +1,8 @@
 """A factorised matrix, with the constraints that remove its null space and a checked residual."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse
@@ -17,6 +20,14 @@ _SINGULAR = (
 )
 
 
+@contextmanager
+def _zero_pivot_means_singular() -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise SolverError(_SINGULAR.format("")) from None
+
+
 class LinearSystem:
     """Solves A x + C λ = b with Cᵀ x = c, where the k columns of C may be none.
 
@@ -30,37 +41,36 @@ class LinearSystem:
         self.scale = engine.scale(matrix)
         self.constraints = np.array(constraints).reshape(len(constraints), matrix.shape[0]).T
         count = len(constraints)
-        springs = np.zeros(matrix.shape[0], dtype=matrix.dtype)
         if count:
             self._pins = scipy.linalg.qr(self.constraints.T, mode="r", pivoting=True)[1][:count]
-            phases = np.sign(engine.total(matrix.diagonal())[self._pins])
+            phases = np.sign(engine.total(matrix.diagonal()[self._pins]))
+            springs = np.zeros(matrix.shape[0], dtype=phases.dtype)
             springs[self._pins] = np.where(phases == 0, -1, phases) / self.scale[self._pins] ** 2
             if engine.is_first:
                 matrix = matrix + scipy.sparse.diags_array(springs)
-        try:
+        with _zero_pivot_means_singular():
             self.factorization = engine.factorize(matrix)
-        except np.linalg.LinAlgError:
-            raise SolverError(_SINGULAR.format("")) from None
         if count:
             forces = np.zeros((len(springs), count), dtype=springs.dtype)
             forces[self._pins, np.arange(count)] = springs[self._pins]
-            self._responses = self.factorization.solve(np.hstack([forces, -self.constraints]))
+            with _zero_pivot_means_singular():
+                self._responses = self.factorization.solve(np.hstack([forces, -self.constraints]))
             self._coupling = self._read(self._responses) - np.diag([1] * count + [0] * count)
 
     def _read(self, x: Array) -> Array:
         """The stretch of the springs, and the constrained quantities."""
         return np.concatenate([x[self._pins], self.constraints.T @ x])
 
-    def solve_once(self, rhs: Array, targets: Array | float = 0.0) -> tuple[Array, Array]:
-        """x and λ, unchecked."""
-        x, count = self.factorization.solve(rhs), self.constraints.shape[1]
-        if not count:
-            return x, np.empty(0)
-        wanted = np.concatenate([np.zeros(count), targets + np.zeros(count)])
-        try:
+    def solve_once(
+        self, rhs: Array, targets: Array | float = 0.0, tolerance: float = 1e-7
+    ) -> tuple[Array, Array]:
+        """x and λ, unchecked. Only an iterative method stops at the residual `tolerance`."""
+        with _zero_pivot_means_singular():
+            x, count = self.factorization.solve_within(rhs, tolerance), self.constraints.shape[1]
+            if not count:
+                return x, np.empty(0)
+            wanted = np.concatenate([np.zeros(count), targets + np.zeros(count)])
             amounts = np.linalg.solve(self._coupling, wanted - self._read(x))
-        except np.linalg.LinAlgError:
-            raise SolverError(_SINGULAR.format("")) from None
         return x + self._responses @ amounts, amounts[count:]
 
     def solve(self, rhs: Array, targets: Array | float = 0.0) -> tuple[Array, Array]:
@@ -77,10 +87,12 @@ class LinearSystem:
 
     def require_regular(self, generic_load: Array) -> None:
         """A singular matrix can go unnoticed under the actual load, but not under a generic one."""
-        if self.factorization.direct and not self._refine(generic_load, 0.0)[2] < 1e-3:
+        if not self._refine(generic_load, 0.0, 1e-4)[2] < 1e-3:
             raise SolverError(_SINGULAR.format(""))
 
-    def _refine(self, rhs: Array, targets: Array | float) -> tuple[Array, Array, float]:
+    def _refine(
+        self, rhs: Array, targets: Array | float, tolerance: float = 0.0
+    ) -> tuple[Array, Array, float]:
         size = np.linalg.norm(self.scale * rhs) or 1.0
 
         def attempt(x: Array, multipliers: Array) -> tuple[Array, float]:
@@ -88,12 +100,12 @@ class LinearSystem:
             return residual, float(np.linalg.norm(self.scale * residual) / size)
 
         with np.errstate(all="ignore"):
-            x, multipliers = self.solve_once(rhs, targets)
+            x, multipliers = self.solve_once(rhs, targets, tolerance)
             residual, error = attempt(x, multipliers)
             for _ in range(3):
-                if not 1e-9 < error < np.inf:
+                if not max(tolerance, 1e-9) < error < np.inf:
                     break
-                dx, dm = self.solve_once(residual)
+                dx, dm = self.solve_once(residual, tolerance=1e-3)
                 residual, improved = attempt(x + dx, multipliers + dm)
                 if not improved < error / 2:
                     break
