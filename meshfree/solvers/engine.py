@@ -1,6 +1,9 @@
-"""Who does the linear algebra."""
+"""Who does the integrals and the linear algebra."""
+
+from typing import Any
 
 from meshfree.arrays import Array
+from meshfree.assembly import Assembler
 from meshfree.assembly.boxes import Selection
 from meshfree.linalg import Factorization, Matrix, equilibrate, factorize
 
@@ -12,10 +15,20 @@ class Engine:
     boxes, and keep solutions whole. A distributed engine overrides what follows.
     """
 
-    #: The boxes that this process integrates over.
-    selection: Selection | None = None
     #: Whether this process adds the terms that must be added once.
     is_first = True
+
+    def __init__(self, *, may_iterate: bool = False) -> None:
+        """`may_iterate` says that each matrix is for a few solves only."""
+        self._may_iterate = may_iterate
+
+    def assembler(self, **options: Any) -> Assembler:
+        """An assembler whose results are this process's shares."""
+        return Assembler(**options)
+
+    def whole_assembler(self, selection: Selection | None = None, **options: Any) -> Assembler:
+        """An assembler for small results, which every process gets in full."""
+        return Assembler(selection, **options)
 
     def total(self, share: Array) -> Array:
         """The sum of an array over all processes."""
@@ -23,8 +36,8 @@ class Engine:
 
     def scale(self, share: Matrix) -> Array:
         """The diagonal scaling that equilibrates the summed matrix."""
-        return equilibrate(share)
+        return equilibrate(share, self.total)
 
     def factorize(self, share: Matrix) -> Factorization:
         """A solver for the summed matrix, from whole vectors to whole vectors."""
-        return factorize(share)
+        return factorize(share, may_iterate=self._may_iterate)

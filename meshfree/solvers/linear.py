@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from meshfree.assembly import Assembler
 from meshfree.boundary import impose
 from meshfree.forms import Form, Function, lhs, rhs
 from meshfree.solvers.engine import Engine
@@ -20,8 +19,8 @@ class LinearProblem:
         engine = engine or Engine()
         self.space, self.imposed = space, impose(residual, bcs)
         self.a, self.L = lhs(self.imposed.residual), rhs(self.imposed.residual)
-        self.assembler = Assembler(engine.selection)
-        set_penalties(self.imposed, space, self.assembler, self.a, self.L)
+        self.assembler = engine.assembler()
+        set_penalties(self.imposed, space, self.assembler, self.a, self.L, engine=engine)
         is_held = self.imposed.nitsche is not None
         self.operator = Operator(
             self.a, space, self.assembler, engine, is_held=is_held, is_reused=False

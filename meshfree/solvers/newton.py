@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from meshfree.arrays import Array
-from meshfree.assembly import Assembler
 from meshfree.boundary import impose
 from meshfree.errors import DataError, FormError, SolverError
 from meshfree.forms import Form, Function, action, derivative
@@ -35,8 +34,8 @@ class NonlinearProblem:
         self.F = self.imposed.residual
         self.jacobian = derivative(self.F, uh)
         self._is_linear = uh not in self.jacobian.terminals and self.imposed.lagged is None
-        assembler = Assembler(engine.selection, keep_tables=True)
-        set_penalties(self.imposed, uh.space, assembler)
+        assembler = engine.assembler(keep_tables=True)
+        set_penalties(self.imposed, uh.space, assembler, engine=engine)
         is_held = self.imposed.nitsche is not None
         self.operator = Operator(
             self.jacobian, uh.space, assembler, engine, is_held=is_held, is_reused=True

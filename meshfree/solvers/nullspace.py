@@ -12,7 +12,6 @@ import numpy as np
 import sympy
 
 from meshfree.arrays import Array, Derivative
-from meshfree.assembly import Assembler
 from meshfree.errors import SolverError, warn
 from meshfree.forms import Form, Function, dx
 from meshfree.forms.arguments import Argument, Test, Trial
@@ -22,6 +21,7 @@ from meshfree.forms.transformations import is_test, substitute
 from meshfree.geometry import Domain
 from meshfree.nodes import generate_nodes
 from meshfree.quadrature import cover
+from meshfree.solvers.engine import Engine
 from meshfree.spaces import Basis, Groups, Space, Table
 from meshfree.symbolic import coordinates
 
@@ -64,9 +64,9 @@ class _Probes(Basis):
 class NullSpace:
     """The polynomials p of degree at most one with a(p, v) = 0 for all v, if there are any."""
 
-    def __init__(self, a: Form, space: Space, is_held: bool = False) -> None:
+    def __init__(self, a: Form, space: Space, engine: Engine, is_held: bool = False) -> None:
         """`is_held` says that there is a Dirichlet condition."""
-        self._space = space
+        self._space, self._assembler = space, engine.whole_assembler
         #: Coefficients (k, components, probes) of the null functions, and of the adjoint's.
         self._modes = self._adjoint_modes = np.empty((0, 0, 0))
         if _is_plainly_regular(a, space, is_held):
@@ -91,7 +91,7 @@ class NullSpace:
             return (test if is_test(field.terminal) else trial).field(field.component, field.axes)
 
         probed = substitute(form, on_probes)
-        return Assembler()(probed)[0], Assembler(absolute=True)(probed)[0]
+        return self._assembler()(probed)[0], self._assembler(absolute=True)(probed)[0]
 
     def _null_vectors(self, matrix: Array, sizes: Array) -> Array:
         count, dim = len(self._space.bases), self._space.domain.dim

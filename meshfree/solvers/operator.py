@@ -46,7 +46,7 @@ class Operator:
             return self.vectors(*loads)
         is_first = self._snapshot is None
         if is_first or len(self.null_space):  # a Jacobian may be singular at one state only
-            self.null_space = NullSpace(self._a, self._space, self._is_held)
+            self.null_space = NullSpace(self._a, self._space, self._engine, self._is_held)
         constraints = self.null_space.constraints()
         # A scalar problem in one piece has no null space that the probes could have missed.
         is_simple = len(self._space.bases) == 1 and self._space.domain.is_convex

@@ -9,13 +9,20 @@ from meshfree.boundary import Imposed, Penalty
 from meshfree.errors import SolverError
 from meshfree.forms import Form
 from meshfree.linalg import Matrix, factorize, is_hermitian, largest_eigenvalue
+from meshfree.solvers.engine import Engine
 from meshfree.spaces import Space
 
 #: γ over the least value that is coercive. More would stiffen the boundary and cost accuracy.
 _SAFETY = 2.0
 
 
-def set_penalties(imposed: Imposed, space: Space, assembler: Assembler, *upcoming: Form) -> None:
+def set_penalties(
+    imposed: Imposed,
+    space: Space,
+    assembler: Assembler,
+    *upcoming: Form,
+    engine: Engine | None = None,
+) -> None:
     """Give each γ its value.
 
     For a dense space the energy is an integral over the whole domain, so it goes through the
@@ -27,7 +34,7 @@ def set_penalties(imposed: Imposed, space: Space, assembler: Assembler, *upcomin
     penalties = imposed.nitsche.penalties
     if space.is_sparse:
         parts = (m.where for penalty in penalties.values() for m in penalty.trace.integrals)
-        assembler = Assembler(BoundaryStrip(tuple(dict.fromkeys(parts))))
+        assembler = (engine or Engine()).whole_assembler(BoundaryStrip(tuple(dict.fromkeys(parts))))
     else:
         volumes = (Form({m: e for m, e in f.integrals.items() if m.kind == "dx"}) for f in upcoming)
         assembler(*(penalty.energy for penalty in penalties.values()), *volumes)
