@@ -1,6 +1,7 @@
 """`solve` and `project`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from meshfree.arrays import as_count, as_positive
@@ -8,6 +9,8 @@ from meshfree.errors import FormError, InputError
 from meshfree.forms import Equation, Form, Function, TestFunction, TrialFunction, dx, inner
 from meshfree.forms.data import as_data
 from meshfree.forms.tensor import wrap
+from meshfree.solvers.distributed import distribute
+from meshfree.solvers.engine import Engine
 from meshfree.solvers.linear import LinearProblem
 from meshfree.solvers.newton import NonlinearProblem
 from meshfree.spaces import Space, as_space
@@ -21,6 +24,8 @@ def solve(
     tolerance: float = 1e-10,
     max_iterations: int = 50,
     monitor: Callable[[int, float], Any] | None = None,
+    comm: Any = None,
+    petsc_options: Mapping[str, Any] | None = None,
 ) -> Function:
     """Solve `a == L`, or `F == 0` by Newton's method from `uh`. `bcs` is one condition or a list.
 
@@ -28,12 +33,17 @@ def solve(
     given. Where the form leaves a constant or a rigid motion free, the solution is orthogonal to
     it in L². Newton's method stops when its correction falls below `tolerance` times the
     solution, and calls `monitor(iteration, relative residual)` at each iterate.
+
+    With an mpi4py communicator `comm`, all of its ranks make this call with the same problem on a
+    sparse space. They share the work, and each gets the whole solution. `petsc_options`, such as
+    {"pc_type": "asm"}, then override the choice of PETSc's solver.
     """
     residual, space = residual_of(equation)
     if uh is not None:
         require_unknown(uh, space)
     if residual.trial_space is not None:
-        solution = LinearProblem(residual, space, bcs).solve()
+        with _engine(comm, petsc_options, space, residual) as engine:
+            solution = LinearProblem(residual, space, bcs, engine).solve()
         if uh is None:
             return solution
         uh.assign(solution)
@@ -44,8 +54,19 @@ def solve(
             "or name the unknown of a nonlinear one: solve(F == 0, uh)."
         )
     limits = as_positive(tolerance, "tolerance"), as_count(max_iterations, "max_iterations", 1)
-    NonlinearProblem(residual, uh, bcs).solve(*limits, monitor)
+    with _engine(comm, petsc_options, space, residual) as engine:
+        NonlinearProblem(residual, uh, bcs, engine).solve(*limits, monitor)
     return uh
+
+
+def _engine(
+    comm: Any, options: Any, space: Space, residual: Form
+) -> AbstractContextManager[Engine]:
+    if comm is not None:
+        return distribute(comm, options, space, residual)
+    if options is not None:
+        raise InputError("PETSc solves only with a communicator; add comm=MPI.COMM_WORLD.")
+    return nullcontext(Engine(may_iterate=True))
 
 
 def residual_of(equation: Any) -> tuple[Form, Space]:
