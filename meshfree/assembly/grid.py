@@ -7,9 +7,10 @@ import numpy as np
 
 from meshfree.arrays import Array, Derivative
 from meshfree.spaces import Basis, Groups
+from meshfree.spaces.spline.bands import Term
 from meshfree.spaces.spline.basis import SplineBasis
 from meshfree.spaces.spline.grid import Grid
-from meshfree.spaces.spline.products import Moments, Term
+from meshfree.spaces.spline.products import Moments
 from meshfree.spaces.spline.raw import RawSplines
 
 

@@ -57,13 +57,15 @@ def _build(spec: RuleSpec) -> list[BlockMaker]:
     if not len(boxes[0]):
         return []
     most = min((basis.block_points for basis in spec.bases), default=_PLAIN_BLOCK_POINTS)
+    most_cut = most
     if common_grid(spec.bases):
-        most = _PLAIN_BLOCK_POINTS  # it has no tables
+        # There are no tables, but cut cells need a product over all axes but one at each point.
+        most, most_cut = _PLAIN_BLOCK_POINTS, _PLAIN_BLOCK_POINTS // 4
     if spec.on_boundary:
         rule = boundary_rule(
             spec.domain, *boxes, spec.order, spec.where, interfaces=spec.interfaces
         )
-        return _cut_blocks(spec, rule, boxes, most)
+        return _cut_blocks(spec, rule, boxes, most_cut)
     full, rule = domain_rule(
         spec.domain, *boxes, spec.order, region=spec.where, interfaces=spec.interfaces
     )
@@ -73,7 +75,7 @@ def _build(spec: RuleSpec) -> list[BlockMaker]:
         partial(_tensor_block, spec, lower[i : i + step], upper[i : i + step])
         for i in range(0, len(full), step)
     ]
-    return whole + _cut_blocks(spec, rule, boxes, most)
+    return whole + _cut_blocks(spec, rule, boxes, most_cut)
 
 
 def _tensor_block(spec: RuleSpec, lower: Array, upper: Array) -> Block:
@@ -101,14 +103,7 @@ def _cut_blocks(spec: RuleSpec, rule: Rule, boxes: Boxes, most: int) -> list[Blo
     """Blocks for points in no particular pattern, grouped by the cell they have in each basis."""
     if not len(rule.weights):
         return []
-    # A point on the face of its box must be counted to the cell on the side of that box.
-    lower, upper = boxes[0][rule.box], boxes[1][rule.box]
-    margin = 1e-6 * (upper - lower)
-    inner = np.clip(rule.points, lower + margin, upper - margin)
-    cells = {basis: basis.locate(inner) for basis in spec.bases}
-    labels = np.zeros(len(inner), dtype=int)
-    for cell in cells.values():
-        labels = np.unique(labels, return_inverse=True)[1] * (cell.max() + 1) + cell
+    cells, labels = _cells(spec, rule, boxes)
 
     def block(index: Array, is_own: Array) -> Block:
         points = rule.points[index]
@@ -121,3 +116,19 @@ def _cut_blocks(spec: RuleSpec, rule: Rule, boxes: Boxes, most: int) -> list[Blo
         )
 
     return [partial(block, *batch) for batch in batch_by_label(labels, most)]
+
+
+def _cells(spec: RuleSpec, rule: Rule, boxes: Boxes) -> tuple[dict[Basis, Array], Array]:
+    """The cell (n,) of each point in each basis, and a label (n,) for each combination of them."""
+    if grid := common_grid(spec.bases):
+        pieces = grid.locate_rule(rule, *boxes)
+        return dict.fromkeys(spec.bases, pieces), pieces
+    # A point on the face of its box must be counted to the cell on the side of that box.
+    lower, upper = boxes[0][rule.box], boxes[1][rule.box]
+    margin = 1e-6 * (upper - lower)
+    inner = np.clip(rule.points, lower + margin, upper - margin)
+    cells = {basis: basis.locate(inner) for basis in spec.bases}
+    labels = np.zeros(len(inner), dtype=int)
+    for cell in cells.values():
+        labels = np.unique(labels, return_inverse=True)[1] * (cell.max() + 1) + cell
+    return cells, labels

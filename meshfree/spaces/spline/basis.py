@@ -9,7 +9,7 @@ from meshfree.errors import FormError
 from meshfree.linalg import factorize
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.groups import Groups
-from meshfree.spaces.spline.extension import anchors, extend
+from meshfree.spaces.spline.extension import SLIVER, anchors, extend
 from meshfree.spaces.spline.gram import inner_products
 from meshfree.spaces.spline.grid import Grid
 from meshfree.spaces.spline.independence import remove_dependent
@@ -27,7 +27,9 @@ class SplineBasis(Basis):
         self.splines = RawSplines(grid, degree)
         self.boxes = grid.boxes
         self.width = (degree + 1) ** grid.domain.dim
-        self.gauss_points = degree + 2
+        # degree + 1 points are exact for the mass matrix, but at low degree they lie close to the
+        # zeros of the error, and an integral of the error would come out too small.
+        self.gauss_points = degree + 1 + (degree < 4)
         self.approximation_order = degree + 1
         anchor = anchors(grid)
         extension = extend(grid, self.splines.knots, self.splines.supports, anchor)
@@ -35,6 +37,10 @@ class SplineBasis(Basis):
         self.size = self.splines.supports.count
         if self.extension is not None:
             self.size = self.extension.shape[1]
+        # Across a part thinner than a cell, splines vary on the scale of its thickness. Saying so
+        # keeps Nitsche's penalty small on the rest of the boundary.
+        thinnest_nearby = -grid.largest_nearby(-grid.fraction[anchor])
+        self._spacings = grid.widths.min() * np.minimum(thinnest_nearby / SLIVER, 1)
 
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.grid.shape))
@@ -49,7 +55,7 @@ class SplineBasis(Basis):
         return self.splines.combine(raw, groups.cells, self.grid.in_cells(groups), derivatives)
 
     def spacing(self, points: Array) -> Array:
-        return np.full(len(points), self.grid.widths.min())
+        return self._spacings[self.locate(points)]
 
     def require_derivatives(self, count: int, *, conforming: bool) -> None:
         if conforming and count > self.degree:

@@ -23,6 +23,11 @@ def bernstein(t: Array, degree: int) -> Array:
 def apply_along_axes(matrices: Sequence[Array], tensors: Array) -> Array:
     """Multiply b tensors (b, n₁···n_d) by one matrix (b or 1, m_k, n_k) along each axis k."""
     count = len(tensors)
+    if all(len(matrix) == 1 for matrix in matrices):
+        # One large product an axis, which moves that axis from the back to the front.
+        for (matrix,) in reversed(matrices):
+            tensors = matrix @ tensors.reshape(-1, matrix.shape[1]).T
+        return np.ascontiguousarray(tensors.reshape(-1, count).T)
     for matrix in matrices:
         # Each product moves its axis from the front to the back.
         tensors = tensors.reshape(count, matrix.shape[2], -1).mT @ matrix.mT

@@ -57,6 +57,6 @@ def _batches(grid: Grid, lower: Array, upper: Array, order: int) -> Iterator[tup
         points, weights = tensor_rule(low, high, order)
         axes = low[..., None] + (high - low)[..., None] * gauss(order)[0]
         yield Groups(points, grid.locate((low + high) / 2), axes), weights
-    pieces = grid.locate(cut.points)
+    pieces = grid.locate_rule(cut, lower, upper)
     for index, is_own in batch_by_label(pieces, _POINTS_AT_ONCE) if len(pieces) else ():
         yield Groups(cut.points[index], pieces[index[:, 0]]), cut.weights[index] * is_own

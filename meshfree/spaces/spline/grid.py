@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.geometry.search import lattice
-from meshfree.quadrature import cover, split_into_pieces
+from meshfree.quadrature import Rule, cover, split_into_pieces
 from meshfree.spaces.groups import Groups
 from meshfree.spaces.spline.bernstein import CellPoints
 
@@ -74,7 +74,7 @@ class Grid:
 
     def locate(self, points: Array) -> Array:
         """The piece (n,) of each point (n, d); for a point outside, a piece nearby."""
-        piece = self._piece_in_cell(points)
+        piece = self._piece_in(self._cell_of(points), points)
         if not self.is_full.all() or not self._counts.all():
             # A wall may run along a face, with nothing or the far side of a gap in the next cell.
             doubtful = np.flatnonzero((piece < 0) | ~self.is_full[piece])
@@ -87,13 +87,24 @@ class Grid:
             piece[lost] = self._tree.query(points[lost])[1]
         return piece
 
-    def _piece_in_cell(self, points: Array) -> Array:
-        """The piece of each point among those of its cell, or -1 if the cell is empty."""
+    def locate_rule(self, rule: Rule, lower: Array, upper: Array) -> Array:
+        """The piece (n,) of each point of a rule whose boxes (m, d) each lie within one cell."""
+        piece = self._piece_in(self._cell_of((lower + upper) / 2)[rule.box], rule.points)
+        if (lost := piece < 0).any():
+            piece[lost] = self.locate(rule.points[lost])
+        return piece
+
+    def _cell_of(self, points: Array) -> Array:
+        """The flat index of the cell that is nearest to each point."""
         box = np.zeros(len(points), dtype=int)
         for x, start, width, count in zip(
             points.T, self.origin, self.widths, self.shape, strict=True
         ):
             box = box * count + np.clip((x - start) / width, 0, count - 1).astype(int)
+        return box
+
+    def _piece_in(self, box: Array, points: Array) -> Array:
+        """The piece of each point among those of its cell `box`, or -1 if the cell is empty."""
         counts = self._counts[box]
         piece = np.where(counts > 0, self._firsts[box], -1).astype(int)
         if (shared := counts > 1).any():
@@ -104,7 +115,8 @@ class Grid:
         """Of the pieces in the cells around each point, the nearest that a short step enters."""
         dim, step = self.domain.dim, 2 * self.domain.tolerance
         around = points[:, None] + step * (2 * lattice((2,) * dim) - 1)
-        pieces = self._piece_in_cell(around.reshape(-1, dim)).reshape(len(points), -1)
+        around = around.reshape(-1, dim)
+        pieces = self._piece_in(self._cell_of(around), around).reshape(len(points), -1)
         towards = self.centre[pieces] - points[:, None]
         distance = np.linalg.norm(towards, axis=2)
         probes = points[:, None] + towards * (8 * step / np.maximum(distance, 8 * step))[..., None]

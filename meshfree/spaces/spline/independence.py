@@ -41,8 +41,9 @@ def remove_dependent(
         return extension
     if (too_thin := is_anchor & (grid.fraction < _THINNEST)).any():
         warn(
-            f"Near {format_point(grid.centre[too_thin][0])} the domain is hundreds of times thinner "
-            "than a cell, and the splines may not resolve variation across it. Use a smaller h."
+            f"Near {format_point(grid.centre[too_thin][0])} the domain is hundreds of times "
+            "thinner than a cell, and the splines may not resolve variation across it. "
+            "Use a smaller h."
         )
 
     # Adding a spline to the one that it overlaps most keeps the constants in the space.

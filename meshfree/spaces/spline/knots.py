@@ -53,13 +53,9 @@ class Knots:
 
     def products(self, other: "Knots", cell: Array, derivatives: tuple[int, int]) -> Array:
         """The Bernstein form (m, spline, other spline, a) of products of two `pieces`."""
-        mine, theirs = self.pieces(cell, derivatives[0]), other.pieces(cell, derivatives[1])
-        products = np.zeros(
-            (len(cell), self.degree + 1, other.degree + 1, mine.shape[2] + other.degree)
-        )
-        for a in range(self.degree + 1):
-            products[..., a : a + other.degree + 1] += mine[:, :, None, a, None] * theirs[:, None]
-        return products
+        longer = max(self, other, key=lambda knots: knots.degree)
+        short = (Knots(longer._short.cells, knots.degree) for knots in (self, other))
+        return _products(*short, derivatives)[longer._like(cell)]
 
     @property
     def _short(self) -> "Knots":
@@ -84,3 +80,13 @@ def _pieces(knots: Knots, derivative: int) -> Array:
         steps = np.pad(np.diff(control), ((0, 0), (0, 0), (1, 1)))
         control = a * steps[..., :-1] + (p - a) * steps[..., 1:]
     return np.ascontiguousarray(control * comb(p, a) * (derivative <= p))
+
+
+@lru_cache(maxsize=64)
+def _products(first: Knots, second: Knots, derivatives: tuple[int, int]) -> Array:
+    p, q = first.degree, second.degree
+    left, right = _pieces(first, derivatives[0]), _pieces(second, derivatives[1])
+    products = np.zeros((first.cells, p + 1, q + 1, p + q + 1))
+    for a in range(p + 1):
+        products[..., a : a + q + 1] += left[:, :, None, a, None] * right[:, None]
+    return products

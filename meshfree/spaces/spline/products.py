@@ -9,23 +9,28 @@ directly, with no element matrices.
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csr_array, vstack
 
-from meshfree.arrays import Array, Derivative
+from meshfree.arrays import Array
 from meshfree.linalg import thread_map
-from meshfree.spaces.spline.knots import Knots
+from meshfree.spaces.spline.bands import (
+    ENTRIES_IN_CACHE,
+    Axis,
+    Term,
+    contract_box,
+    contract_cells,
+    is_crowded,
+    places,
+)
 from meshfree.spaces.spline.raw import RawSplines
 
-#: The derivatives of the test and of the trial function.
-Term = tuple[Derivative, Derivative]
-
-_TILE_ENTRIES = 2**18
+_TILE_ENTRIES = 2**19
 _LONGEST_TILE = 256
 
 
@@ -42,11 +47,11 @@ class Moments:
 
 @dataclass(frozen=True)
 class _Tile:
-    """The rows of the B-splines from `start` to `stop` (d,), from some `entries` of the moments."""
+    """A box of test B-splines, the `entries` (b,) of the moments under it, and their `cell`."""
 
-    start: Array
-    stop: Array
+    rows: tuple[range, ...]
     entries: Array
+    cell: Array
 
 
 def sum_products(test: RawSplines, trial: RawSplines, parts: list[Moments]) -> csr_array:
@@ -81,111 +86,121 @@ def _sheet_matrix(
     test: RawSplines, trial: RawSplines, moments: Moments, entries: Array
 ) -> csr_array:
     """The matrix from those entries of the moments whose pieces lie in one sheet of each side."""
-    piece, p = moments.pieces[entries[0]], test.degree
+    piece, p, cell = (
+        moments.pieces[entries[0]],
+        test.degree,
+        test.grid.cell[moments.pieces[entries]],
+    )
     row_numbers = test.supports.numbers[test.supports.sheet[piece]]
-    # Test spline i meets the trial splines i - p, ..., i + p'.
-    padded = np.pad(trial.supports.numbers[trial.supports.sheet[piece]], p, constant_values=-1)
-    column_numbers = sliding_window_view(padded, (p + trial.degree + 1,) * padded.ndim)
+    column_numbers = trial.supports.numbers[trial.supports.sheet[piece]]
 
-    def rows_of(tile: _Tile) -> tuple[Array, csr_array]:
-        place = tuple(map(slice, tile.start, tile.stop))
-        bands = _bands(test, trial, moments, tile)
-        is_entry = bands != 0
-        starts = np.zeros(len(bands) + 1, dtype=np.int32)
-        np.cumsum(np.count_nonzero(is_entry, axis=1), out=starts[1:])
-        columns = column_numbers[place].reshape(bands.shape)[is_entry]
-        rows = csr_array((bands[is_entry], columns, starts), (len(bands), trial.supports.count))
-        return row_numbers[place].ravel(), rows
+    def rows_of(tile: _Tile) -> list[tuple[Array, csr_array]]:
+        axes, stored = _contract(moments, tile, _axes(test, trial, moments, tile))
+        stacks = _unfold(axes, stored, _rows_met(tile, p), column_numbers, trial.supports.count)
+        return [(row_numbers[tuple(some.T)], stack) for some, stack in stacks]
 
-    bands = p + trial.degree + 1
-    side = min(max(int(_TILE_ENTRIES ** (1 / padded.ndim) / bands), 3 * p), _LONGEST_TILE)
-    tiles = list(_tiles(test.grid.cell[moments.pieces[entries]], entries, p, side))
-    numbers, stacks = zip(*thread_map(rows_of, tiles, "summing"), strict=True)
-    number = np.concatenate(numbers)
-    stacked = vstack([*stacks, csr_array((1, trial.supports.count))], format="csr")
+    side = _TILE_ENTRIES ** (1 / cell.shape[1]) / (p + trial.degree + 1)
+    tiles = list(_tiles(cell, entries, p, min(max(int(side), 5 * p), _LONGEST_TILE)))
+    numbers, stacks = zip(*itertools.chain(*thread_map(rows_of, tiles, "summing")), strict=True)
+    number, stacked = np.concatenate(numbers), vstack(stacks, format="csr")
     del stacks
-    source = np.full(test.supports.count, len(number))  # the empty row, unless a tile has the row
-    source[number[number >= 0]] = np.flatnonzero(number >= 0)
-    return stacked[source]
+    if (np.diff(number) < 0).any():
+        stacked = stacked[np.argsort(number)]
+    starts = stacked.indptr[np.searchsorted(np.sort(number), np.arange(test.supports.count + 1))]
+    return csr_array(
+        (stacked.data, stacked.indices, starts), (test.supports.count, trial.supports.count)
+    )
 
 
 def _tiles(cell: Array, entries: Array, degree: int, side: int, axis: int = 0) -> Iterator[_Tile]:
     """Boxes of at most `side` B-splines a side that cover those on the cells `cell` (b, d)."""
+    if not len(cell):
+        return
     if axis == cell.shape[1]:
-        yield _Tile(cell.min(axis=0), cell.max(axis=0) + degree + 1, entries)
+        yield _Tile((), entries, cell)
         return
     order = np.argsort(cell[:, axis], kind="stable")
     place = cell[order, axis]
     first, last = place[0], place[-1] + degree + 1
     cuts = np.linspace(first, last, math.ceil((last - first) / side) + 1).astype(int)
-    for start, stop in itertools.pairwise(cuts):
+    for start, stop in itertools.pairwise(cuts.tolist()):
         within = order[slice(*np.searchsorted(place, [start - degree, stop]))]
-        for tile in (
-            _tiles(cell[within], entries[within], degree, side, axis + 1) if len(within) else ()
-        ):
-            tile.start[axis], tile.stop[axis] = (
-                max(tile.start[axis], start),
-                min(tile.stop[axis], stop),
-            )
-            yield tile
+        for tile in _tiles(cell[within], entries[within], degree, side, axis + 1):
+            met = tile.cell[:, axis]
+            rows = range(max(start, met.min()), min(stop, met.max() + degree + 1))
+            yield _Tile((rows, *tile.rows), tile.entries, tile.cell)
 
 
-def _bands(test: RawSplines, trial: RawSplines, moments: Moments, tile: _Tile) -> Array:
-    """The entries (rows, bands^d) of the rows of a tile, with both in lexicographic order."""
-    grid, p = test.grid, test.degree
-    dim, bands = len(grid.shape), p + trial.degree + 1
-    cells = tuple(tile.stop - tile.start + p)
-    place = np.ravel_multi_index(
-        tuple((grid.cell[moments.pieces[tile.entries]] - tile.start + p).T), cells
-    )
+def _axes(test: RawSplines, trial: RawSplines, moments: Moments, tile: _Tile) -> list[Axis]:
+    axes = []
+    for k, (rows, cell) in enumerate(zip(tile.rows, tile.cell.T, strict=True)):
+        is_folded = test.degree == trial.degree and all(a[k] == b[k] for a, b in moments.terms)
+        cells = range(cell.min(), cell.max() + 1)
+        axes.append(
+            Axis(test.knots[k], trial.knots[k], test.grid.widths[k], cells, rows, is_folded)
+        )
+    return axes
+
+
+def _contract(moments: Moments, tile: _Tile, axes: list[Axis]) -> tuple[list[Axis], Array]:
+    """The stored entries of a tile, and the axes that they are laid out by."""
+
+    def each(arrange: Callable[[Array], Array]) -> dict[Term, Array]:
+        distinct = {id(array): array for array in moments.terms.values()}
+        arranged = {key: arrange(array) for key, array in distinct.items()}
+        return {term: arranged[id(array)] for term, array in moments.terms.items()}
+
+    if not is_crowded(axes, len(tile.cell), len(moments.terms)):
+        axes = [replace(a, rows=range(a.cells.start, a.cells.stop + a.test.degree)) for a in axes]
+        return axes, contract_cells(axes, each(lambda array: array[tile.entries]), tile.cell)
+
+    dim, shape = len(axes), tuple(len(axis.cells) for axis in axes)
+    place = np.ravel_multi_index(tuple((tile.cell - tile.cell.min(axis=0)).T), shape)
     gather = csr_array(
-        (np.ones(len(place)), (place, tile.entries)), (math.prod(cells), len(moments.pieces))
+        (np.ones(len(place)), (place, tile.entries)), (math.prod(shape), len(moments.pieces))
     )
-    interleaved = [k + shift for k in range(dim) for shift in (0, dim)]
-    on_grid: dict[int, Array] = {}
-    sums: dict[Term, Array] = {}
-    for term, array in moments.terms.items():
-        if id(array) not in on_grid:
-            by_cell = (gather @ array).reshape(cells + (bands,) * dim)
-            on_grid[id(array)] = by_cell.transpose(interleaved).reshape(1, 1, -1)
-        sums[term] = on_grid[id(array)]
 
-    for axis, width in enumerate(grid.widths):
-        # Terms that differ only along the axes done so far go on as one.
-        done, sums = sums, {}
-        for (alpha, beta), array in done.items():
-            rows = range(tile.start[axis], tile.stop[axis])
-            table = _band_table(test.knots[axis], trial.knots[axis], rows, alpha[0], beta[0], width)
-            part, rest = _contract(table, array, cells[axis] * bands), (alpha[1:], beta[1:])
-            sums[rest] = sums[rest] + part if rest in sums else part
-    return sums[(), ()][:, :, 0]
+    def fill_box(array: Array) -> Array:
+        by_cell = (gather @ array).reshape(shape + (axes[0].bands,) * dim)
+        return by_cell.transpose([k + shift for k in range(dim) for shift in (0, dim)]).reshape(
+            1, -1
+        )
+
+    return axes, contract_box(axes, each(fill_box))
 
 
-def _contract(table: Array, array: Array, length: int) -> Array:
-    """Turn the first axis of moments, of this `length`, into an axis of rows and one of bands.
+def _rows_met(tile: _Tile, degree: int) -> Array:
+    """The B-splines (r, d) of a tile that are active on a cell with moments."""
+    lowest = np.array([rows.start for rows in tile.rows]) - degree
+    is_met: Any = np.zeros([len(rows) + degree for rows in tile.rows], dtype=bool)
+    is_met[tuple((tile.cell - lowest).T)] = True
+    for rows in tile.rows:  # each round moves its axis from the front to the back
+        is_met = sliding_window_view(is_met, len(rows), axis=0).any(axis=0)
+    return np.argwhere(is_met) + lowest + degree
 
-    `array` is (rows, bands, moments) and so is the result, each over all the axes that it has.
+
+def _unfold(
+    axes: list[Axis], stored: Array, rows: Array, numbers: Array, width: int
+) -> Iterator[tuple[Array, csr_array]]:
+    """Some of the `rows` (r, d) at a time, and their part of the sparse matrix.
+
+    `stored` comes from `contract_box`, and `numbers` holds the column of each trial B-spline.
     """
-    count, bands, window = table.shape
-    rows, offsets = array.shape[:2]
-    windows = sliding_window_view(array.reshape(rows, offsets, length, -1), window, axis=2)
-    windows = windows[:, :, ::bands].transpose(0, 2, 1, 4, 3)  # rows, count, offsets, window, rest
-    if windows.shape[4] == 1:
-        product = windows[..., 0] @ table.mT
-    else:
-        product = table[:, None] @ windows
-    return product.reshape(rows * count, offsets * bands, -1)
-
-
-@lru_cache(maxsize=64)
-def _band_table(
-    test: Knots, trial: Knots, rows: range, alpha: int, beta: int, width: float
-) -> Array:
-    """The weights (rows, bands, moments) of the moments on the cells under each test spline."""
-    p, bands = test.degree, test.degree + trial.degree + 1
-    cells = np.clip(np.arange(rows.start - p, rows.stop), 0, test.cells - 1)
-    products = test.products(trial, cells, (alpha, beta)) / width ** (alpha + beta)
-    table = np.zeros((len(rows), bands, p + 1, bands))
-    for k in range(p + 1):  # on its k-th cell, a spline is number p - k of the active ones
-        table[:, k : k + trial.degree + 1, k] = products[k : k + len(rows), p - k]
-    return table.reshape(len(rows), bands, -1)
+    p, q = axes[0].test.degree, axes[0].trial.degree
+    # A band that leaves the splines of the tile has column -1, and whatever value is stored there.
+    met = numbers[tuple(slice(axis.cells.start, axis.cells.stop + q) for axis in axes)]
+    met = np.pad(met, p, constant_values=-1)
+    band_columns = sliding_window_view(met, (p + q + 1,) * len(axes))
+    row_places, band_places = places(axes, rows, [axis.band_places() for axis in axes])
+    within = rows - [axis.cells.start for axis in axes]
+    step = max(1, ENTRIES_IN_CACHE // len(band_places))
+    for some in (slice(first, first + step) for first in range(0, len(rows), step)):
+        values = stored.take(row_places[some, None] + band_places, mode="clip")
+        columns = band_columns[tuple(within[some].T)].reshape(values.shape)
+        is_entry = (values != 0) & (columns >= 0)
+        starts = np.zeros(len(values) + 1, dtype=np.int32)
+        np.cumsum(is_entry.sum(axis=1, dtype=np.int32), out=starts[1:])
+        yield (
+            rows[some],
+            csr_array((values[is_entry], columns[is_entry], starts), (len(values), width)),
+        )

@@ -58,7 +58,7 @@ class Supports:
     def any_active(self, flags: Array) -> Array:
         """For each piece, whether one of its raw splines has its flag (count,) set."""
         for link in reversed(self._links):
-            flags = flags[link].any(axis=1)
+            flags = np.logical_or.reduce(flags[link.T])
         return flags
 
     def _sheets(self, pieces: int) -> tuple[Array, list[Array]]:
@@ -66,7 +66,8 @@ class Supports:
 
         Returns the sheet of each piece, and for each sheet the raw splines as an array of `shape`.
         """
-        sheet, tables = np.full(pieces, -1), []
+        sheet = np.full(pieces, -1)
+        tables: list[Array] = []
         while (left := sheet < 0).any():
             # The last piece that is left gets all its splines, so each round places at least one.
             claim = self.largest_in_support(np.where(left, np.arange(pieces), -1))
