@@ -1,5 +1,8 @@
 """Norms, and convergence studies."""
 
+from meshfree.study.convergence import convergence_study
+from meshfree.study.manufactured import manufacture
 from meshfree.study.norms import errornorm, norm
+from meshfree.study.result import Study
 
-__all__ = ["errornorm", "norm"]
+__all__ = ["Study", "convergence_study", "errornorm", "manufacture", "norm"]

@@ -32,7 +32,8 @@ def norm(uh: Any, norm: str = "L2") -> float:
 def errornorm(exact: Any, uh: Any, norm: str = "L2") -> float:
     """The norm of `uh - exact` on the domain of `uh`, for `exact` of the same shape.
 
-    The names, in any case, are "L2", "H1", "H10" (the seminorm), "H2" and "max".
+    The names, in any case, are "L2", "H1", "H10" (the seminorm), "H2" and "max". On a mixed
+    space, `exact` may be a tuple with one entry for each part.
     """
     if isinstance(exact, Function) and not isinstance(uh, Function):  # either order will do
         exact, uh = uh, exact
@@ -40,7 +41,17 @@ def errornorm(exact: Any, uh: Any, norm: str = "L2") -> float:
 
 
 def difference(exact: Any, uh: Any) -> Any:
+    if isinstance(uh, Function):
+        return uh - wrap(exact_components(exact, uh.space))
     return uh - wrap(as_data(exact, tensor_of(uh).shape, "The exact solution"))
+
+
+def exact_components(exact: Any, space: Space) -> Array:
+    """An exact solution in the shape of `space`. For a mixed space it may come in parts."""
+    if isinstance(exact, tuple | list) and space.parts and len(exact) == len(space.parts):
+        parts = map(exact_components, exact, space.parts)
+        return np.concatenate([part.ravel() for part in parts])
+    return as_data(exact, space.shape, "The exact solution")
 
 
 def norm_name(name: Any) -> str:
@@ -62,19 +73,19 @@ def sobolev_product(a: Any, b: Any, orders: tuple[int, ...]) -> sympy.Expr:
     return total
 
 
+def squared_norm(expr: Any, space: Space, name: str) -> Form:
+    """The functional whose value is the square of a Sobolev norm over the domain of `space`."""
+    return sobolev_product(expr, expr, _ORDERS[name]) * dx(domain=space.domain)
+
+
 def norms_of(expr: Any, space: Space, names: list[str]) -> list[float]:
     """Several norms over the domain of `space`, in one pass."""
     names = [norm_name(name) for name in names]
-    measure = dx(domain=space.domain)
-    squares: dict[str, Form] = {
-        name: sobolev_product(expr, expr, _ORDERS[name]) * measure
-        for name in names
-        if name != "max"
-    }
+    squares = {name: squared_norm(expr, space, name) for name in names if name != "max"}
     values = dict(
         zip(squares, Assembler(extra_points=EXTRA_POINTS)(*squares.values()), strict=True)
     )
-    return [_maximum(expr, space) if name == "max" else abs(values[name]) ** 0.5 for name in names]
+    return [maximum(expr, space) if name == "max" else abs(values[name]) ** 0.5 for name in names]
 
 
 def _space_in(expr: Any) -> Space:
@@ -86,7 +97,7 @@ def _space_in(expr: Any) -> Space:
     return functions[0].space
 
 
-def _maximum(expr: Any, space: Space) -> float:
+def maximum(expr: Any, space: Space) -> float:
     """The largest Euclidean length: sample every box and the boundary, then climb from the best."""
     domain = space.domain
     basis = max(space.bases, key=lambda basis: basis.size)
