@@ -16,7 +16,7 @@ from meshfree.boundary.conditions import (
     as_conditions,
 )
 from meshfree.boundary.nitsche import Nitsche
-from meshfree.boundary.parts import NOWHERE, without
+from meshfree.boundary.parts import NOWHERE, overlap, without
 from meshfree.errors import InputError, warn
 from meshfree.forms import Form, Function, Measure, derivative, lhs
 from meshfree.forms.arguments import Test, Trial
@@ -112,7 +112,7 @@ def _check_overlaps(space: Space, by_component: dict[int, list[BoundaryCondition
     for listed in by_component.values():
         natural = [bc for bc in listed if isinstance(bc, RobinBC)]
         for first, second in itertools.combinations(natural, 2):
-            if without(space.domain, first.where, [second.where]) is not first.where:
+            if overlap(space.domain, first.where, second.where):
                 raise InputError(
                     f"{first!r} and {second!r} both give the flux on one part of the boundary. "
                     "Restrict them with `where`, or join them into one RobinBC."

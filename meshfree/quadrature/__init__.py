@@ -4,9 +4,11 @@ from meshfree.quadrature.boundary import boundary_measure, boundary_rule
 from meshfree.quadrature.domain import cover, domain_rule, measure
 from meshfree.quadrature.pieces import Pieces, split_into_pieces
 from meshfree.quadrature.rules import Rule, gauss, tensor_rule
+from meshfree.quadrature.selection import Remainder
 
 __all__ = [
     "Pieces",
+    "Remainder",
     "Rule",
     "boundary_measure",
     "boundary_rule",

@@ -97,6 +97,8 @@ def boundary_rule(
     keep &= (upper[part] - lower[part])[across] > 0.5 * domain.rounding
     if selection.tags is not None:
         keep &= domain.walls.hold(centres, axis, selection.tags, snap)
+    if selection.excluded.any():
+        keep &= ~domain.walls.hold(centres, axis, selection.excluded, snap)
     followed = all(len(level.axes) == 1 for level in selection.levels)
     if selection.condition and followed:
         keep &= selection.condition(centres)

@@ -63,8 +63,7 @@ def boundary_rule(
 
 def _chosen_curves(domain: Domain, selection: Selection) -> Curves:
     curves = domain.curves
-    if selection.tags is not None:
-        curves = curves[np.flatnonzero(curves.labels[:, selection.tags].any(axis=1))]
+    curves = curves[np.flatnonzero(selection.accepts(curves.labels))]
     for level in selection.levels:
         curves = _split_at_zeros(curves, level, domain)
     if selection.condition:

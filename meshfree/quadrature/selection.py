@@ -13,7 +13,20 @@ from meshfree.geometry import Domain, Tag
 from meshfree.geometry.domain import as_tag
 from meshfree.geometry.levelset import Condition, LevelSet, interface_branches
 
-Where: TypeAlias = tuple[Tag, ...] | Boolean | None
+
+@dataclass(frozen=True)
+class Remainder:
+    """The part `where` of a boundary, less each of the `others`."""
+
+    where: Any
+    others: tuple[Any, ...]
+
+    def __repr__(self) -> str:
+        whole = "all" if self.where is None else repr(self.where)
+        return f"{whole} but {', '.join(map(repr, self.others))}"
+
+
+Where: TypeAlias = tuple[Tag, ...] | Boolean | Remainder | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +36,20 @@ class Selection:
     tags: Array | None
     condition: Condition | None
     levels: tuple[LevelSet, ...]
+    #: Flags for the tags that are left out, even where a chosen tag lies too.
+    excluded: Array
+
+    def accepts(self, labels: Array) -> Array:
+        """Which pieces (n,) of the boundary to take, from their flags (n, tags)."""
+        chosen = True if self.tags is None else labels[:, self.tags].any(axis=1)
+        return chosen & ~labels[:, self.excluded].any(axis=1)
 
 
 def as_where(where: Any, domain: Domain) -> Where:
     """A choice of tags as a tuple, or a condition, or None."""
-    if where is None or (isinstance(where, Boolean) and not isinstance(where, sympy.Symbol)):
+    if where is None or (
+        isinstance(where, Boolean | Remainder) and not isinstance(where, sympy.Symbol)
+    ):
         return where
     if isinstance(where, bool | np.bool_):
         raise InputError(
@@ -44,13 +66,21 @@ def as_where(where: Any, domain: Domain) -> Where:
 
 
 def select(domain: Domain, where: Where, interfaces: tuple[sympy.Expr, ...]) -> Selection:
+    others: list[Where] = []
+    while isinstance(where, Remainder):
+        others += [as_where(other, domain) for other in where.others]
+        where = as_where(where.where, domain)
     tags = domain.select(where) if isinstance(where, tuple) else None
+    excluded = domain.select(tag for other in others if isinstance(other, tuple) for tag in other)
+    required = [where] if isinstance(where, Boolean) else []
+    required += [sympy.Not(other) for other in others if isinstance(other, Boolean)]
     condition = None
-    if isinstance(where, Boolean):
+    if required:
         # Mesh generators write coordinates to about ten digits.
-        condition = Condition(where, domain.dim, domain.tolerance + 1e-10 * domain.diameter)
+        tolerance = domain.tolerance + 1e-10 * domain.diameter
+        condition = Condition(sympy.And(*required), domain.dim, tolerance)
         interfaces = (*interfaces, *condition.interfaces)
-    return Selection(tags, condition, interface_branches(tuple(interfaces), domain.dim))
+    return Selection(tags, condition, interface_branches(tuple(interfaces), domain.dim), excluded)
 
 
 def as_boxes(domain: Domain, lower: Any, upper: Any) -> tuple[Array, Array]:

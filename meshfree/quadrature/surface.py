@@ -22,8 +22,7 @@ def boundary_rule(
     scene, snap = scene_of(domain, selection.levels), domain.rounding
     patches = scene.patches
     wanted = ~scene.is_interface
-    if selection.tags is not None:
-        wanted = wanted & patches.labels[:, selection.tags].any(axis=1)
+    wanted = wanted & selection.accepts(patches.labels)
     box, target = patches.tree.overlaps(lower - 2 * snap, upper + 2 * snap)
     box, target = box[wanted[target]], target[wanted[target]]
     flat = patches.surfaces.across[patches.surface[target], None] == np.arange(3)

@@ -95,7 +95,7 @@ def _dominant_pairs(
     """Some more than k of the largest eigenvalues of (A - σM)⁻¹M, with their vectors."""
     system, size = operator.system, mass.shape[0]
     dtype = np.result_type(system.matrix.dtype, mass.dtype)
-    inverse = LinearOperator((size, size), lambda b: system.solve_once(b)[0], dtype=dtype)
+    inverse = LinearOperator((size, size), lambda b: system.solve_once(b.ravel())[0], dtype=dtype)
     wanted = k + 4  # so that the last one is not cut out of a cluster
     # Lanczos' method needs a mass that is positive on twice as many vectors as are wanted.
     if np.count_nonzero(mass.diagonal()) <= max(_SMALL, 3 * wanted):
