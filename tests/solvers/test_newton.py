@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from sympy import cos, exp, log, pi, sin, sqrt
+
+import meshfree as mf
+from meshfree import div, dot, dx, grad, inner
+
+SQUARE = mf.Rectangle((0, 0), (1, 1))
+x, y = mf.SpatialCoordinate(SQUARE)
+SPACES = {
+    "dense": lambda: mf.RBFSpace(SQUARE, 225, degree=4),
+    "local": lambda: mf.LocalRBFSpace(SQUARE, 625),
+    "spline": lambda: mf.SplineSpace(SQUARE, 1 / 12, 4),
+}
+each_space = pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
+
+
+def bratu(uh, strength, **options):
+    v = mf.TestFunction(uh.space)
+    F = dot(grad(uh), grad(v)) * dx - strength * exp(uh) * v * dx
+    return mf.solve(F == 0, uh, mf.DirichletBC(uh.space, 0), **options)
+
+
+@each_space
+def test_bratu_converges_quadratically(space):
+    V, history = space(), []
+    assert bratu(mf.Function(V), 1)((0.5, 0.5)) == pytest.approx(0.078101, rel=1e-4)
+    uh = bratu(mf.Function(V), 6, monitor=lambda _, residual: history.append(residual))
+    assert uh((0.5, 0.5)) == pytest.approx(0.797109, rel=1e-4)
+    first, second, third = np.log([r for r in history if r > 1e-11][-3:])
+    assert (third - second) / (second - first) == pytest.approx(2, abs=0.2)
+
+
+def test_bratu_past_its_fold_fails_clearly_and_keeps_the_start():
+    uh = mf.interpolate(x * y / 10, mf.SplineSpace(SQUARE, 1 / 8))
+    start = uh.coefficients.copy()
+    with pytest.raises(mf.MeshfreeError, match=r"did not converge.*history: 1, 0\."):
+        bratu(uh, 8)
+    assert np.array_equal(uh.coefficients, start)
+
+
+@each_space
+def test_a_nonlinear_flux_under_a_dirichlet_condition(space):
+    V = space()
+    uh, v, exact = mf.Function(V), mf.TestFunction(V), 1 + sin(x + 2 * y)
+
+    def flux(u):
+        return (1 + u**2) * grad(u)
+
+    mf.solve(
+        dot(flux(uh), grad(v)) * dx + div(flux(exact)) * v * dx == 0, uh, mf.DirichletBC(V, exact)
+    )
+    assert mf.errornorm(exact, uh) < 2e-6
+
+
+def test_a_minimal_surface_from_its_energy():
+    V = mf.SplineSpace(SQUARE, 1 / 8, 4)
+    uh, scherk = mf.Function(V), log(cos(y) / cos(x))
+    area = sqrt(1 + inner(grad(uh), grad(uh))) * dx
+    mf.solve(mf.derivative(area, uh) == 0, uh, mf.DirichletBC(V, scherk))
+    assert mf.errornorm(scherk, uh) < 1e-5
+
+
+def test_a_stretched_neo_hookean_block():
+    V = mf.SplineSpace(SQUARE, 0.5, 2, shape=(2,))
+    uh = mf.Function(V)
+    F = mf.Identity(2) + grad(uh)
+    energy = (inner(F, F) / 2 - log(mf.det(F)) + 2 * log(mf.det(F)) ** 2) * dx
+    bcs = [mf.DirichletBC(V.sub(0), x, ("left", "right")), mf.DirichletBC(V.sub(1), 0, "bottom")]
+    mf.solve(mf.derivative(energy, uh) == 0, uh, bcs)
+    height = 1 + uh((0.3, 1))[1]
+    assert height**2 - 1 + 4 * np.log(2 * height) == pytest.approx(0, abs=1e-8)  # a free top
+
+
+def test_the_line_search_rescues_a_full_step_that_diverges():
+    V = mf.RBFSpace(mf.Interval(0, 1), 10)
+    uh, v = mf.interpolate(3, V), mf.TestFunction(V)
+    mf.solve(dot(grad(uh), grad(v)) * dx + uh / sqrt(1 + uh**2) * v * dx == 0, uh)
+    assert mf.norm(uh) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "spaces",
+    [
+        lambda d, n: (mf.RBFSpace(d, 4 * n * n, shape=(2,)), mf.RBFSpace(d, n * n)),
+        lambda d, n: (mf.SplineSpace(d, 1 / n, 3, shape=(2,)), mf.SplineSpace(d, 1 / n, 2)),
+        pytest.param(
+            lambda d, n: (
+                mf.LocalRBFSpace(d, 16 * n * n, shape=(2,)),
+                mf.LocalRBFSpace(d, 4 * n * n, degree=3),
+            ),
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["dense", "spline", "local"],
+)
+def test_navier_stokes_converges_to_kovasznays_flow(spaces):
+    domain, rate = mf.Rectangle((-0.5, -0.5), (1, 1.5)), 20 - np.sqrt(400 + 4 * np.pi**2)
+    wake = exp(rate * x)
+    exact = mf.as_vector([1 - wake * cos(2 * pi * y), rate / (2 * pi) * wake * sin(2 * pi * y)])
+    errors = []
+    for size in (4, 8):
+        W = mf.MixedSpace(*spaces(domain, size))
+        w = mf.Function(W)
+        (u, p), (v, q) = mf.split(w), mf.TestFunctions(W)
+        F = (inner(grad(u), grad(v)) / 40 + dot(grad(u) * u, v) - p * div(v) - q * div(u)) * dx
+        errors.append(
+            mf.errornorm(exact, mf.solve(F == 0, w, mf.DirichletBC(W.sub(0), exact)).split()[0])
+        )
+    assert errors[1] < min(errors[0] / 10, 5e-3)
+    pressure = w.split()[1]
+    assert pressure((0.5, 0.5)) - pressure((0, 0.5)) == pytest.approx(
+        (1 - np.exp(rate)) / 2, rel=0.02
+    )
