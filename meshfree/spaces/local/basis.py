@@ -109,7 +109,11 @@ class LocalBasis(Basis):
 
 
 def _sum_series(
-    of_translates: Array, of_monomials: Array, translates: Array, monomials: Array, out: Array | None
+    of_translates: Array,
+    of_monomials: Array,
+    translates: Array,
+    monomials: Array,
+    out: Array | None,
 ) -> Array:
     return np.add(of_translates.mT @ translates.mT, of_monomials.mT @ monomials.mT, out=out)
 

@@ -16,7 +16,12 @@ from meshfree.geometry import Domain
 from meshfree.geometry.ragged import expand, join
 from meshfree.quadrature import split_into_pieces
 from meshfree.spaces.local.tree import Tree, corners
-from meshfree.spaces.local.unity import partition_unity, tabulate_bernstein, tabulate_ramps, tabulate_weights
+from meshfree.spaces.local.unity import (
+    partition_unity,
+    tabulate_bernstein,
+    tabulate_ramps,
+    tabulate_weights,
+)
 
 _UNEQUAL = np.array([1.0, 0.83, 0.71])  # a direction along which no boundary is likely to run
 

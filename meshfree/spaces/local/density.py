@@ -64,30 +64,36 @@ def _grid_indices(domain: Domain, nodes: Array) -> AxisMap | None:
 
 
 def _stretching(domain: Domain, nodes: Array) -> AxisMap:
-    """Scale the axes until a typical node's neighbours spread equally far along each."""
+    """Scale the axes until a typical node is equally far from the next one along each."""
     lower, upper = domain.bounds
-    scales = np.full(domain.dim, 1 / domain.diameter)
+    scales, leeway = np.full(domain.dim, 1 / domain.diameter), NEARLY_EQUAL
     sample = np.random.default_rng(0).permutation(len(nodes))[:_SAMPLE]
     for _ in range(12):
         scaled = (nodes - lower) * scales
         tree = KDTree(scaled, balanced_tree=False)
-        _, near = tree.query(scaled[sample], min(_NEIGHBOURS, len(nodes)))
-        spread = np.median(scaled[near].std(axis=1), axis=0)
-        if spread.max() <= NEARLY_EQUAL * spread.min():
+        distances, near = tree.query(scaled[sample], min(_NEIGHBOURS, len(nodes)))
+        offsets = np.abs(scaled[near[:, 1:]] - scaled[sample, None])
+        is_along = offsets > 0.69 * distances[:, 1:, None]  # within about 45° of the axis
+        steps = np.median(np.where(is_along, distances[:, 1:, None], np.inf).min(axis=1), axis=0)
+        if steps.max() <= leeway * steps.min():
             break
-        # Neighbours on one line have no spread across it, so the correction is limited.
-        scales *= spread.max() / np.maximum(spread, spread.max() / 3)
+        # An axis may have no neighbour along it at all, so each correction is limited.
+        scales, leeway = scales / np.minimum(steps / steps.min(), 5), 1.15
     ends = np.stack([lower, upper], axis=1)
     return AxisMap(list(ends), list((ends - lower[:, None]) * scales[:, None]))
 
 
 def _steps(nodes: Array) -> Array:
-    """The k nearest nodes fill a ball, whose volume follows from their mean square distance."""
     count, dim = min(_NEIGHBOURS if nodes.shape[1] > 1 else 5, len(nodes)), nodes.shape[1]
     tree = KDTree(nodes, balanced_tree=False)
     squares = np.empty(len(nodes))
     for start in range(0, len(nodes), _NODES_AT_ONCE):
         some = tree.indices[start : start + _NODES_AT_ONCE]  # in this order, searches share memory
         squares[some] = np.mean(tree.query(nodes[some], count)[0] ** 2, axis=1)
+    return step_of_ball(squares, dim, count)
+
+
+def step_of_ball(mean_square: Array, dim: int, count: int) -> Array:
+    """The spacing of nodes that fill a ball, from their mean square distance to its centre."""
     unit_ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
-    return np.sqrt(squares * (dim + 2) / dim) * (unit_ball / count) ** (1 / dim)
+    return np.sqrt(mean_square * (dim + 2) / dim) * (unit_ball / count) ** (1 / dim)

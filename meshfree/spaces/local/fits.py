@@ -92,26 +92,29 @@ class Interpolation:
             cardinal = self._monomials(probes) @ np.linalg.inv(triangle)
             return np.sqrt(size * (cardinal**2).sum(axis=2).max(axis=1))
 
-    def solve(self, centres: Array) -> tuple[Array, Array, Array]:
+    def solve(self, centres: Array, limit: float) -> tuple[Array, Array, Array]:
         """`modes` and `from_data` for the `centres` (p, d, n), and the condition (p,) of each.
 
-        The condition is the factor by which rounding errors grow in the roughest mode.
+        The condition is the factor by which rounding errors grow in the roughest mode. Modes in
+        which it passes the `limit` are damped; the fit then smooths the data a little.
         """
         matrix, polynomials = self.features(centres, centres, [(0,) * centres.shape[1]])
         count = polynomials.shape[2]
         orthogonal, triangle = np.linalg.qr(polynomials, mode="complete")
         span, complement = orthogonal[..., :count], orthogonal[..., count:]
         eigenvalues, eigenvectors = np.linalg.eigh(complement.mT @ matrix @ complement)
-        size = np.abs(matrix).max(axis=(1, 2))[:, None] + np.finfo(float).tiny
-        eigenvalues = np.where(np.abs(eigenvalues) > 1e-18 * size, eigenvalues, 1e-18 * size)
+        size = np.abs(matrix).max(axis=(1, 2))[:, None].clip(1e-200)
+        conditions = size / np.abs(eigenvalues).clip(1e-20 * size)
+        sign = np.where(eigenvalues.sum(axis=1, keepdims=True) < 0, -1, 1)
+        eigenvalues = np.where(conditions < limit, eigenvalues, sign * size / limit)
 
         modes = complement @ eigenvectors
         to_modes = modes.mT / eigenvalues[..., None]
         # The polynomial fits what the kernel part leaves of the data.
         remainder = span.mT - (span.mT @ matrix @ modes) @ to_modes
         to_monomials = np.linalg.inv(triangle[:, :count]) @ remainder
-        condition = (size / np.abs(eigenvalues)).max(axis=1, initial=1)
-        return modes, np.concatenate([to_modes, to_monomials], axis=1), condition
+        from_data = np.concatenate([to_modes, to_monomials], axis=1)
+        return modes, from_data, conditions.max(axis=1, initial=1)
 
     def features(
         self, centres: Array, points: Array, derivatives: Sequence[Derivative]

@@ -15,16 +15,16 @@ from meshfree.spaces.local.cover import Cover
 from meshfree.spaces.local.density import NEARLY_EQUAL
 from meshfree.spaces.local.fits import Fits, Interpolation
 from meshfree.spaces.local.stencils import GROWTH, Stencils
-from meshfree.spaces.local.tuning import stencil_size, step_of
+from meshfree.spaces.local.tuning import box_steps, stencil_size, step_of
 
 KEPT_BYTES = 2**28
 
 _ATTEMPTS = 8
-_GOOD_CONDITION = 1e11
-_WORST_CONDITION = 1e15
-_SHARPENINGS = 8
+_SHARPER = 1.25
+_DAMPED_CONDITION = 1e9
+#: Factors for ε, each with the condition up to which the fit is then left to interpolate.
+_SECOND_TRIES = ((1.0, 2e10), (_SHARPER, 1e11))
 _ENTRIES_AT_ONCE = 2**18
-AMP = 4
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Fitter:
     stencils: Stencils
     nodes: Array
     even_nodes: Array
-    #: The least ε · spacing, and the ε that the user gave, if any.
+    #: The least ε · spacing, or 0 if the ε that the user gave serves everywhere; and that ε.
     flattest: float
     epsilon: float | None
 
@@ -49,14 +49,14 @@ class Fitter:
         dim, degree = self.nodes.shape[1], self.interpolation.degree
         for attempt in range(_ATTEMPTS):
             least = math.ceil(stencil_size(dim, degree) * GROWTH**attempt)
-            limit = AMP * math.sqrt(math.comb(degree + dim, dim)) * 4.0**attempt
+            limit = 4 * math.sqrt(math.comb(degree + dim, dim)) * 4.0**attempt
             failed, step = [], max(1, _ENTRIES_AT_ONCE // least**2)
             for start in range(0, len(patches), step):
                 for some, stencil in self.stencils.choose(patches[start : start + step], least):
                     is_sound = self._amplification(some, stencil) < limit
                     failed.append(some[~is_sound])
                     if is_sound.any():
-                        yield some[is_sound], self._fit(stencil[is_sound])
+                        yield some[is_sound], self._fit(some[is_sound], stencil[is_sound])
             if not len(patches := np.concatenate(failed)):
                 return
         place = format_point(self._probes(patches[:1])[0].mean(axis=1))
@@ -66,12 +66,15 @@ class Fitter:
             "Add nodes there, or take a lower degree."
         )
 
-    def _probes(self, patches: Array) -> Array:
-        """Points (p, d, q) all over each patch."""
+    def _cells(self, patches: Array) -> Array:
+        """The cells (p, c) of each patch, the last one repeated if it has fewer."""
         cells = self.cover.cells_of_patch[patches]
         counts = np.diff(cells.indptr)[:, None]
-        padded = cells.indptr[:-1, None] + np.minimum(np.arange(counts.max()), counts - 1)
-        probes = self.cover.probes(cells.indices[padded])
+        return cells.indices[cells.indptr[:-1, None] + np.arange(counts.max()).clip(max=counts - 1)]
+
+    def _probes(self, patches: Array) -> Array:
+        """Points (p, d, q) all over each patch."""
+        probes = self.cover.probes(self._cells(patches))
         return probes.reshape(len(patches), -1, self.nodes.shape[1]).mT
 
     def _amplification(self, patches: Array, stencil: Array) -> Array:
@@ -83,35 +86,42 @@ class Fitter:
         probes = (self._probes(patches) - origin) / radius
         return self.interpolation.amplification((points - origin) / radius, probes)
 
-    def _fit(self, stencil: Array) -> Fits:
-        """Take the flattest kernel that rounding allows; nodes that crowd need a sharper one."""
+    def _fit(self, patches: Array, stencil: Array) -> Fits:
+        """Where rounding would spoil a fit, sharpen the kernel once; failing that, damp the fit.
+
+        A kernel sharper still would slip between the quadrature points.
+        """
         points = self.nodes[stencil].mT
         origin = points.mean(axis=2, keepdims=True)
-        offsets = points - origin
-        scale = self._stretching(stencil, offsets)
-        scale *= self.flattest / step_of(offsets * scale)[:, None, None]
-        scale = np.maximum(scale, self.epsilon or 0)
-
-        modes, from_data, condition = self.interpolation.solve(offsets * scale)
-        for _ in range(_SHARPENINGS):
-            if not len(rows := np.flatnonzero(condition > _GOOD_CONDITION)):
-                break
-            scale[rows] *= 1.25
-            solution = self.interpolation.solve(offsets[rows] * scale[rows])
-            modes[rows], from_data[rows], condition[rows] = solution
-        if not (condition < _WORST_CONDITION).all():
-            raise InputError(
-                f"Rounding ruins the fit near {format_point(origin[condition.argmax(), :, 0])}: "
-                "some nodes there are far closer together than the others, or the kernel is too "
-                "flat. Space the nodes more evenly, or leave the kernel out."
-            )
+        offsets, solve = points - origin, self.interpolation.solve
+        scale = self._scale(patches, stencil, offsets)
+        modes, from_data, condition = solve(offsets * scale, _DAMPED_CONDITION)
+        rows = np.flatnonzero(condition >= _DAMPED_CONDITION)
+        for factor, limit in _SECOND_TRIES[: 2 if self.epsilon is None else 1]:
+            if len(rows):
+                *matrices, condition = solve(factor * scale[rows] * offsets[rows], limit)
+                cured, rows = rows[condition < limit], rows[condition >= limit]
+                modes[cured], from_data[cured] = (each[condition < limit] for each in matrices)
+                scale[cured] *= factor
         return Fits(stencil, origin, scale, offsets * scale, modes, from_data)
 
-    def _stretching(self, stencil: Array, offsets: Array) -> Array:
-        """Factors (p, d, 1) that even out the steps along the axes, unless the user fixed ε."""
-        factors = self.even_nodes[stencil].std(axis=1) / offsets.std(axis=2)
-        is_stretched = factors.max(axis=1) > NEARLY_EQUAL * factors.min(axis=1)
-        return np.where(is_stretched[:, None] & (self.epsilon is None), factors, 1.0)[..., None]
+    def _scale(self, patches: Array, stencil: Array, offsets: Array) -> Array:
+        """The ε (p, d, 1) along each axis. It differs between them only on stretched nodes."""
+        if self.epsilon is not None and not self.flattest:
+            return np.full((*offsets.shape[:2], 1), self.epsilon)
+        scale = np.ones(offsets.shape[:2])
+        if self.epsilon is None:
+            evening = self.even_nodes[stencil].std(axis=1) / offsets.std(axis=2)
+            is_stretched = evening.max(axis=1) > NEARLY_EQUAL * evening.min(axis=1)
+            scale[is_stretched] = evening[is_stretched]
+        scale *= self.flattest / step_of(offsets * scale[..., None])[:, None]
+
+        # The quadrature follows the boxes, so it limits ε where they are wide for their nodes.
+        cells = self._cells(patches)
+        widths = (self.cover.upper[cells] - self.cover.lower[cells]).max(axis=1)
+        widest = _SHARPER * self.flattest * box_steps(offsets.shape[1], self.interpolation.degree)
+        scale /= np.maximum((scale * widths).max(axis=1, keepdims=True) / widest, 1)
+        return np.maximum(scale, self.epsilon or 0)[..., None]
 
 
 class FitCache:

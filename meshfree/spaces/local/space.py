@@ -1,7 +1,6 @@
 """The sparse RBF space, and the checks on what it is built from."""
 
 import copy
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,7 +28,6 @@ from meshfree.spaces.space import UniformSpace, as_domain
 
 HIGHEST_DEGREE = 8
 MOST_ENTRIES = 5e8
-TOL = 3e-8
 
 
 class LocalRBFSpace(UniformSpace):
@@ -42,7 +40,9 @@ class LocalRBFSpace(UniformSpace):
 
     The default kernel is a Gaussian. Without an `epsilon`, each patch takes the flattest kernel
     that rounding allows. A kernel that is not smooth at its centre needs many more quadrature
-    points. A matrix may have 500 million entries: about three million nodes at degree 4 in 2D.
+    points. Where nodes crowd too much for rounding, a fit smooths rough data instead of
+    interpolating it; polynomials stay exact. A matrix may have 500 million entries, which is
+    about three million nodes at degree 4 in 2D.
     """
 
     def __init__(
@@ -109,31 +109,14 @@ def _build_basis(
     if isinstance(unit_kernel, Wendland):
         unit_kernel.dim = domain.dim
     interpolation = Interpolation(unit_kernel, degree)
-    flattest, gauss_points = _tune(domain, cover, kernel, interpolation)
-    stencils = Stencils(cover, nodes, cells, density.even_nodes)
+    flattest, gauss_points = tuning.tune(
+        kernel, interpolation, cover.upper - cover.lower, domain.diameter
+    )
+    stencils = Stencils(cover, nodes, cells, density)
     fitter = Fitter(
         interpolation, cover, stencils, nodes, density.even_nodes, flattest, kernel.epsilon
     )
     return LocalBasis(domain, kernel, fitter, gauss_points)
-
-
-def _tune(
-    domain: Domain, cover: Cover, kernel: Kernel, interpolation: Interpolation
-) -> tuple[float, int]:
-    """The least ε · spacing, and the Gauss points a direction."""
-    degree = interpolation.degree
-    model = tuning.ModelPatch(interpolation, domain.dim)
-    flattest = sharpest = model.flattest(tuning.MODEL_CONDITION)
-    widths = cover.upper - cover.lower
-    steps = widths / tuning.box_steps(domain.dim, degree)
-    if kernel.epsilon is not None:
-        sharpest = max(flattest, kernel.epsilon * steps.max())
-    across = max(1.0, domain.diameter / math.sqrt(domain.dim) / widths.max())
-    tolerance = TOL
-    if math.isfinite(kernel.kink):
-        tolerance = max(TOL, 0.1 * (np.median(steps.max(axis=1)) / domain.diameter) ** degree)
-    order, error = model.gauss_points(sharpest, across, tolerance)
-    return flattest, order
 
 
 def _nodes_within(domain: Domain, nodes: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, vstack
 from meshfree.arrays import Array
 from meshfree.geometry.ragged import expand
 from meshfree.spaces.local.cover import Cover, incidence
+from meshfree.spaces.local.density import Density
 
 #: Stencils come in sizes that differ by this factor, so that many can be fitted at once.
 GROWTH = 1.25
@@ -19,14 +20,15 @@ GROWTH = 1.25
 _CHOICE = 1.6  # candidates for each place in a stencil
 _NEGLIGIBLE_WEIGHT = 1e-11
 _NODES_AT_ONCE = 2**13
-_OFF_CENTRE = np.array([0.0137, 0.0071, 0.0043])  # in steps; no two nodes of a grid then tie
+_OFF_CENTRE = np.array([1.37e-3, 0.71e-3, 0.43e-3])  # so that rounding decides no tie on a grid
 
 
 class Stencils:
-    """Chooses among `nodes` (N, d), which lie in `cells` (N,), by distance in `even_nodes`."""
+    """Chooses among `nodes` (N, d), which lie in `cells` (N,), by distance in even coordinates."""
 
-    def __init__(self, cover: Cover, nodes: Array, cells: Array, even_nodes: Array) -> None:
-        self._cover, self._even_nodes = cover, even_nodes
+    def __init__(self, cover: Cover, nodes: Array, cells: Array, density: Density) -> None:
+        self._cover, self._even_nodes = cover, density.even_nodes
+        self._volumes = density.steps ** nodes.shape[1]
         patch_count, cell_count = cover.cells_of_patch.shape
         self._nodes_of_cell = incidence(cells, np.arange(len(nodes)), (cell_count, len(nodes)))
         self._node_counts = np.bincount(cells, minlength=cell_count)
@@ -55,12 +57,13 @@ class Stencils:
         counts = np.diff(candidates.indptr)
         sizes = np.minimum(sizes.astype(int), counts)
 
-        # At the boundary the centroid lies inside, which gives the stencil the depth it needs.
+        # Stencils are centred on the region that the candidates fill. At the boundary this gives
+        # them the depth that they need, and on graded nodes it keeps them out of the crowd.
         row, rank = expand(counts)
         points = self._even_nodes[candidates.indices]
-        sums = np.stack([np.bincount(row, x, len(patches)) for x in points.T], axis=1)
-        offsets = points - sums[row] / counts[row, None]
-        offsets -= 0.1 * _OFF_CENTRE[: points.shape[1]] * _mean(np.abs(offsets).sum(axis=1), row)
+        mass = self._volumes[candidates.indices]
+        offsets = points - np.hstack([_mean(mass * x, row) for x in points.T]) / _mean(mass, row)
+        offsets -= _OFF_CENTRE[: points.shape[1]] * _mean(np.abs(offsets).sum(axis=1), row)
         distances = np.full((len(patches), counts.max()), np.inf)
         distances[row, rank] = np.where(candidates.data == 2, -1, (offsets**2).sum(axis=1))
         nearest = np.argsort(distances, axis=1, kind="stable") + candidates.indptr[:-1, None]

@@ -7,35 +7,82 @@ import bisect
 import math
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from meshfree.arrays import Array
+from meshfree.errors import warn
 from meshfree.geometry.search import lattice
+from meshfree.kernels import Kernel
 from meshfree.quadrature import gauss
+from meshfree.spaces.local.density import step_of_ball
 from meshfree.spaces.local.fits import Fits, Interpolation
 
-SHARE_UNDER_WEIGHT = {1: 0.75, 2: 0.75, 3: 0.75}
-MODEL_CONDITION = 1e8
-LEAST=.22
-EXTRA={1:2,2:2,3:1}
-MOST_GAUSS_POINTS = {1: 200, 2: 32, 3: 14}
+_SHARE_UNDER_WEIGHT = 0.75
+#: Flatter kernels gain little, and put off the rate h^degree to ever finer nodes.
+_LEAST_ANALYTIC_EPSILON = 0.22
+#: Kernels with a kink are polyharmonic to all intents when they are this flat.
+_LEAST_KINKED_EPSILON = 0.02
+#: Rounding errors in H¹ are about 1e-17 of the condition. On a line, nodes crowd more often.
+_MODEL_CONDITION = {1: 1e5, 2: 1e8, 3: 1e8}
+_GIVEN_CONDITION = 1e9
+_QUADRATURE_DEFECT = 3e-8
+_MOST_GAUSS_POINTS = {1: 400, 2: 32, 3: 14}
 
 
 def stencil_size(dim: int, degree: int) -> int:
     """As many nodes as there are monomials of a higher degree, which a flat kernel imitates."""
-    return math.comb(degree + EXTRA[dim] + dim, dim)
+    return math.comb(degree + (2 if dim < 3 else 1) + dim, dim)
 
 
 def box_steps(dim: int, degree: int) -> float:
     """The width of a box in node spacings. The 2^d boxes of a patch hold most of its stencil."""
-    return (SHARE_UNDER_WEIGHT[dim] * stencil_size(dim, degree)) ** (1 / dim) / 2
+    return (_SHARE_UNDER_WEIGHT * stencil_size(dim, degree)) ** (1 / dim) / 2
+
+
+def tune(
+    kernel: Kernel, interpolation: Interpolation, widths: Array, diameter: float
+) -> tuple[float, int]:
+    """The least ε · spacing and the Gauss points a direction, for boxes of `widths` (m, d)."""
+    dim, degree = widths.shape[1], interpolation.degree
+    model, steps = ModelPatch(interpolation, dim), widths.max(axis=1) / box_steps(dim, degree)
+    if kernel.epsilon is None:
+        least = _LEAST_ANALYTIC_EPSILON if math.isinf(kernel.kink) else _LEAST_KINKED_EPSILON
+        flattest = sharpest = model.flattest(least, _MODEL_CONDITION[dim])
+    else:
+        least = kernel.epsilon * widths.min() / box_steps(dim, degree)
+        flattest = model.flattest(least, _GIVEN_CONDITION)
+        sharpest = max(flattest, kernel.epsilon * steps.max())
+        if flattest > least:
+            warn(
+                f"{kernel!r} is so flat between these nodes that rounding would ruin the fits, so "
+                f"its ε is raised, to at most {kernel.epsilon * flattest / least:.3g}. Leave "
+                "epsilon out, and each patch gets the flattest kernel that is safe."
+            )
+        else:
+            flattest = 0.0
+    if dim == 1:
+        sharpest *= 2  # points are cheap on a line, and its boxes vary most
+
+    # A kink costs so many points that the defect is only kept below the error of the space.
+    resolution = float(np.median(steps)) / diameter
+    needed = max(_QUADRATURE_DEFECT, 0.1 * (3 * resolution) ** degree)
+    defect = _QUADRATURE_DEFECT if math.isinf(kernel.kink) else min(needed, 1e-3)
+    boxes_across = max(1.0, diameter / math.sqrt(dim) / widths.max())
+    order, most = degree + 2, _MOST_GAUSS_POINTS[dim]
+    while (error := model.defect(sharpest, order, boxes_across)) > defect and order < most:
+        order = min(order + 1 + order // 12, most)
+    if error > max(defect, 10 * min(needed, 1e-3)):
+        warn(
+            f"{kernel!r} is too rough or too narrow for {most} Gauss points a direction, so the "
+            f"relative error in H¹ may stall at {error:.0e}. Leave the kernel out, or take a "
+            "smoother or wider one."
+        )
+    return flattest, order
 
 
 def step_of(centres: Array) -> Array:
     """The spacing (p,) of nodes that fill a ball with the spread of `centres` (p, d, n)."""
-    _, dim, count = centres.shape
-    unit_ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
-    radius = np.sqrt(centres.var(axis=2).sum(axis=1) * (dim + 2) / dim)
-    return radius * (unit_ball / count) ** (1 / dim)
+    return step_of_ball(centres.var(axis=2).sum(axis=1), *centres.shape[1:])
 
 
 class ModelPatch:
@@ -49,51 +96,38 @@ class ModelPatch:
         grid = grid + np.random.default_rng(0).uniform(-0.2, 0.2, grid.shape)
         self._centres = grid[np.argsort((grid**2).sum(axis=1))[:count]].T[None]
 
-    def flattest(self, condition: float) -> float:
-        """The least ε · spacing at which the fit has this condition. Flatter is more accurate."""
-        least = LEAST if math.isinf(self._interpolation.kernel.kink) else 0.02
-        candidates = least * 2 ** np.arange(0, 8, 0.125)
+    def flattest(self, least: float, condition: float) -> float:
+        """The first ε from `least` upwards at which the fit is better conditioned than this."""
+        candidates = [least, *(2 ** (k / 8) for k in range(-160, 17) if 2 ** (k / 8) > least)]
 
         def is_sound(epsilon: float) -> bool:
-            return bool(self._interpolation.solve(epsilon * self._centres)[2][0] < condition)
+            conditions = self._interpolation.solve(epsilon * self._centres, condition)[2]
+            return bool(conditions[0] < condition)
 
-        first = bisect.bisect(list(candidates), False, key=is_sound)
-        return float(candidates[min(first, len(candidates) - 1)])
+        return candidates[min(bisect.bisect(candidates, False, key=is_sound), len(candidates) - 1)]
 
-    def quadrature_error(self, epsilon: float, order: int, boxes_across: float) -> float:
+    def defect(self, epsilon: float, order: int, boxes_across: float) -> float:
         """How far Gauss' rule misses ∫ ∂(weight · fit · p)/∂x over a box, along lines in x.
 
         Galerkin's method needs this integration by parts, and its relative error in H¹ does not
         fall below the defect. p stands for the flux, which varies on the scale of the domain.
         """
         dim, degree = self._dim, self._interpolation.degree
-        (nodes, weights), width = gauss(order), box_steps(dim, degree)
+        (nodes, weights), width = gauss(order), epsilon * box_steps(dim, degree)
         t = np.concatenate([nodes, [0, 1]])
         across = lattice((order,) * (dim - 1)) if dim > 1 else np.zeros((1, 0), dtype=int)
         lines = np.column_stack([t.repeat(len(across)), np.tile(nodes[across], (len(t), 1))])
 
-        centres, scale = epsilon * self._centres, np.full((1, dim, 1), epsilon)
-        fits = Fits(
-            centres[:, 0], 0 * scale, scale, centres, *self._interpolation.solve(centres)[:2]
-        )
+        centres, unit = epsilon * self._centres, np.ones((1, dim, 1))
+        modes, from_data, _ = self._interpolation.solve(centres, _GIVEN_CONDITION)
+        fits = Fits(np.arange(centres.shape[2])[None], 0 * unit, unit, centres, modes, from_data)
         derivatives = [(0,) * dim, (1,) + (0,) * (dim - 1)]
-        features = self._interpolation.features(centres, epsilon * width * lines.T[None], derivatives)
+        features = self._interpolation.features(centres, width * lines.T[None], derivatives)
         table = fits.cardinal_functions(*features, None).reshape(-1, 2, len(t), len(across))
         values, slopes = (table @ weights[across].prod(axis=1)).transpose(1, 0, 2)
 
-        flux = np.polynomial.Polynomial([1, 1 / boxes_across]) ** (degree - 1)
-        factor = np.polynomial.Polynomial([1, 0, -3, 2]) * flux / flux(1)
-        integral = (factor.deriv()(t) * values + factor(t) * epsilon * width * slopes)[:, :-2]
+        flux = Polynomial([1, 1 / boxes_across]) ** (degree - 1)
+        factor = Polynomial([1, 0, -3, 2]) * flux / flux(1)
+        integrand = factor.deriv()(t) * values + factor(t) * width * slopes
         ends = factor(t[-2:]) * values[:, -2:]
-        return float(np.abs(integral @ weights - (ends[:, 1] - ends[:, 0])).max())
-
-    def gauss_points(
-        self, epsilon: float, boxes_across: float, tolerance: float
-    ) -> tuple[int, float]:
-        """The fewest points a direction that meet the tolerance, if any do, and their error."""
-        order, most = self._interpolation.degree + 2, MOST_GAUSS_POINTS[self._dim]
-        while (error := self.quadrature_error(epsilon, order, boxes_across)) > tolerance:
-            if order >= most:
-                break
-            order = min(order + 1 + order // 12, most)
-        return order, error
+        return float(np.abs(integrand[:, :-2] @ weights - (ends[:, 1] - ends[:, 0])).max())
