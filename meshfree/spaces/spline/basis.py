@@ -28,8 +28,8 @@ class SplineBasis(Basis):
         self.boxes = grid.boxes
         self.width = (degree + 1) ** grid.domain.dim
         # degree + 1 points are exact for the mass matrix, but at low degree they lie close to the
-        # zeros of the error, and an integral of the error would come out too small.
-        self.gauss_points = degree + 1 + (degree < 4)
+        # zeros of the error, whose integral would come out too small, and follow curves poorly.
+        self.gauss_points = degree + 1 + (degree < 5)
         self.approximation_order = degree + 1
         anchor = anchors(grid)
         extension = extend(grid, self.splines.knots, self.splines.supports, anchor)

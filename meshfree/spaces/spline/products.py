@@ -113,7 +113,7 @@ def _sheet_matrix(
 
 
 def _tiles(cell: Array, entries: Array, degree: int, side: int, axis: int = 0) -> Iterator[_Tile]:
-    """Boxes of at most `side` B-splines a side that cover those on the cells `cell` (b, d)."""
+    """Boxes of about `side` B-splines a side that cover those on the cells `cell` (b, d)."""
     if not len(cell):
         return
     if axis == cell.shape[1]:
@@ -122,7 +122,9 @@ def _tiles(cell: Array, entries: Array, degree: int, side: int, axis: int = 0) -
     order = np.argsort(cell[:, axis], kind="stable")
     place = cell[order, axis]
     first, last = place[0], place[-1] + degree + 1
-    cuts = np.linspace(first, last, math.ceil((last - first) / side) + 1).astype(int)
+    # Cuts across the later axes are made reluctantly, as they put the rows out of order.
+    count = math.ceil((last - first) / side - (0.5 if axis else 0))
+    cuts = np.linspace(first, last, max(count, 1) + 1).astype(int)
     for start, stop in itertools.pairwise(cuts.tolist()):
         within = order[slice(*np.searchsorted(place, [start - degree, stop]))]
         for tile in _tiles(cell[within], entries[within], degree, side, axis + 1):
