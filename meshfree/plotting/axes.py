@@ -104,8 +104,8 @@ def frame(ax: Any, points: Array, free: list[int], cut: Cut = ()) -> None:
 def draw_outline(ax: Any, mesh: Mesh, **style: Any) -> None:
     """The boundary of a mesh of triangles in the plane."""
     segments = mesh.points[mesh.boundary().cells]
-    style = {"color": "black", "linewidth": 0.6, "capstyle": "round"} | style
-    ax.add_collection(LineCollection(list(segments), **style))
+    look: dict[str, Any] = {"color": "black", "linewidth": 0.6, "capstyle": "round"}
+    ax.add_collection(LineCollection(list(segments), **look | style))
 
 
 def draw_faces(ax: Any, corners: Array, colours: Array, **style: Any) -> None:

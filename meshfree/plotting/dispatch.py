@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-import meshfree.study as study
 from meshfree.errors import InputError
 from meshfree.forms import Equation, Form
 from meshfree.geometry import Domain
 from meshfree.spaces import Space
+from meshfree.study import Study
 
 
 def plot(
@@ -42,15 +42,15 @@ def plot(
     `cmap`, `vmin` and `color`, go to matplotlib.
     """
     # These modules import matplotlib, which a program without pictures should not wait for.
-    from meshfree.plotting import domains, fields, matrices, spaces
+    from meshfree.plotting import axes, domains, fields, matrices, spaces, studies
 
     options = {"domain": domain, "at": at, "displacement": displacement, "show": show}
     listed = list(thing) if isinstance(thing, list | tuple) else [thing]
-    if listed and all(isinstance(each, getattr(study, "Study", ())) for each in listed):
+    if listed and all(isinstance(each, Study) for each in listed):
         _refuse_others(options | style, "a study")
-        from meshfree.plotting.studies import plot_studies
-
-        return plot_studies(listed, ax)
+        (ax,) = axes.axes_for(ax)
+        studies.plot_studies(listed, ax)
+        return ax
     if isinstance(thing, Domain):
         _refuse_others(options, "a domain", "at")
         return domains.plot_domain(thing, ax, at, style)

@@ -1,7 +1,7 @@
 """Pictures of domains, with the tags of their boundaries and their regions."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,6 +17,7 @@ from meshfree.plotting.axes import (
     as_cut,
     axes_for,
     draw_faces,
+    draw_outline,
     frame,
     free_axes,
     is_solid,
@@ -61,10 +62,10 @@ def draw_body(ax: Any, domain: Domain, cut: Cut, colour: Any = _PLAIN, **style: 
         return
     # Edges in the colour of the faces hide the seams between the triangles.
     look = {"color": colour, "linewidth": 0.4, "rasterized": True} | style
-    ax.add_collection(PolyCollection(points[mesh.cells], **look), autolim=False).set_in_layout(
-        False
-    )
-    ax.add_collection(LineCollection(list(points[mesh.boundary().cells]), color="black", lw=0.6))
+    faces = PolyCollection(cast(Any, points[mesh.cells]), **look)  # an array is the fast way in
+    faces.set_in_layout(False)
+    ax.add_collection(faces, autolim=False)
+    draw_outline(ax, Mesh(points, mesh.cells))
 
 
 def draw_surface(ax: Any, domain: Domain, colour: Any = _PLAIN, **style: Any) -> None:

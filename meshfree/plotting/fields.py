@@ -25,6 +25,7 @@ from meshfree.sampling import Mesh, Quantity, domain_for, quantities_of, sample,
 
 _ARROWS = 20  # along the longer side
 _LONGEST_LABEL = 36
+_MOST_FACES = 60_000  # matplotlib sorts and draws those in space one by one
 
 
 def plot_field(
@@ -47,7 +48,7 @@ def plot_field(
         raise InputError("A function of one coordinate needs plain axes, not 3D ones.")
     if is_surface:
         mesh = mesh.boundary().only(slice(None))
-    mesh, arrays = sample(mesh, domain, parts + shifts, refine=not is_surface)
+    mesh, arrays = sample(mesh, domain, parts + shifts)
     moved = mesh.points + arrays.pop().real if shifts else mesh.points
     drawn = Mesh(moved[:, free], mesh.cells)
 
@@ -95,7 +96,7 @@ def _draw_graphs(ax: Any, mesh: Mesh, values: Array, name: str, style: dict[str,
     order = np.argsort(mesh.points[:, 0])
     gaps = np.flatnonzero(~mesh.has_edges(np.column_stack([order[:-1], order[1:]]))) + 1
     x = np.insert(mesh.points[order, 0], gaps, np.nan)
-    curves = {}
+    curves: dict[str, Array] = {}
     for index in np.ndindex(values.shape[1:]):
         label, column = f"{name}{list(index) or ''}", values[(order, *index)]
         if np.iscomplexobj(values):
@@ -111,7 +112,8 @@ def _draw_graphs(ax: Any, mesh: Mesh, values: Array, name: str, style: dict[str,
 
 def _draw_colours(ax: Any, mesh: Mesh, values: Array, style: dict[str, Any]) -> Any:
     undefined = ~np.isfinite(values)
-    triangles = Triangulation(*mesh.points.T, mesh.cells, mask=undefined[mesh.cells].any(axis=1))
+    x, y = mesh.points.T
+    triangles = Triangulation(x, y, mesh.cells, mask=undefined[mesh.cells].any(axis=1))
     # As an image, a hundred thousand triangles leave a PDF small.
     options = {"shading": "gouraud", "rasterized": True} | colour_scale(values, style)
     colours = ax.tripcolor(triangles, np.ma.masked_invalid(values), **options)
@@ -142,6 +144,7 @@ def _draw_arrows(ax: Any, mesh: Mesh, vectors: Array) -> None:
 
 def _draw_in_space(ax: Any, mesh: Mesh, values: Array, name: str, style: dict[str, Any]) -> Any:
     """The coloured surface of a solid, or the graph of a function of two coordinates."""
+    mesh, values = _with_small_steps(mesh, values)
     cells = mesh.cells[np.isfinite(values)[mesh.cells].all(axis=1)]
     is_graph = mesh.points.shape[1] == 2
     points = np.column_stack([mesh.points, values]) if is_graph else mesh.points
@@ -153,3 +156,17 @@ def _draw_in_space(ax: Any, mesh: Mesh, values: Array, name: str, style: dict[st
         ax.auto_scale_xyz(*points[np.isfinite(values)].T)
         ax.set_zlabel(name)
     return scale
+
+
+def _with_small_steps(mesh: Mesh, values: Array) -> tuple[Mesh, Array]:
+    """A face in space has just one colour, so halve the edges along which the colour changes."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    for _ in range(3):
+        edges = mesh.edges()
+        steps = np.ptp(values[edges], axis=1)
+        edges = edges[steps > 0.025 * (np.nanmax(values) - np.nanmin(values))]
+        if len(mesh.cells) + 2 * len(edges) > _MOST_FACES:
+            break
+        values = np.append(values, values[edges].mean(axis=1))
+        mesh = mesh.split(edges, mesh.middles(edges))
+    return mesh, values

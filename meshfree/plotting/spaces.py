@@ -76,8 +76,9 @@ def _draw_grid(ax: Any, basis: Basis, cut: Cut, free: list[int], style: dict[str
         lower, upper = lower[meets], upper[meets]
     lower, upper = lower[:, free], upper[:, free]
     if len(free) == 1:
-        look = {"label": "knots", "marker": "|", "markersize": 12, "markeredgewidth": 1}
-        return _draw_points(ax, np.unique([lower, upper])[:, None], look | style)
+        ticks = {"label": "knots", "marker": "|", "markersize": 12, "markeredgewidth": 1}
+        return _draw_points(ax, np.unique([lower, upper])[:, None], ticks | style)
     around = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)], dtype=bool)
     rings = np.where(around, upper[:, None], lower[:, None])
-    return ax.add_collection(LineCollection(list(rings), **{"label": "grid", "lw": 0.5} | style))
+    look: dict[str, Any] = {"label": "grid", "linewidth": 0.5} | style
+    return ax.add_collection(LineCollection(list(rings), **look))

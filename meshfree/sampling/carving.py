@@ -32,11 +32,12 @@ def carve(grid: Mesh, domain: Domain, width: float) -> Mesh:
         mesh = _cut_along(mesh, patches, chosen, domain.tolerance)
     if domain.walls is None:
         mesh = _cut_where_edges_leave(mesh, domain)
-    sides = domain.side(mesh.points, domain.tolerance)[mesh.cells]
-    # The centre of a thin cell beside a hole may lie between the chord and the arc.
-    is_clear = (sides.min(axis=1) == INSIDE) & (sides.max(axis=1) != OUTSIDE)
-    is_clear[~is_clear] = domain.contains(mesh.points[mesh.cells[~is_clear]].mean(axis=1))
-    return mesh.only(is_clear)
+    # Corners decide where they can: the centre of a thin cell may lie between a chord and its arc.
+    corners = domain.side(mesh.points, domain.tolerance)[mesh.cells.T]
+    kept = corners.max(axis=0) != OUTSIDE
+    undecided = kept & (corners.min(axis=0) != INSIDE)
+    kept[undecided] = domain.contains(mesh.points[mesh.cells[undecided]].mean(axis=1))
+    return mesh.only(kept)
 
 
 def _main_surfaces(patches: Patches, width: float) -> Array:

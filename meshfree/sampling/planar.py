@@ -10,6 +10,7 @@ from meshfree.geometry.ragged import expand
 from meshfree.sampling.simplices import Mesh
 
 _TURN = np.radians(2.5)  # along one edge of the outline; the eye sees no corner in this
+_SHORTEST = 1e-5  # chord worth splitting, over the diameter; Qhull confuses much closer points
 _MOST_ROUNDS = 12  # where two boundaries touch, no number of halvings would part them
 
 
@@ -23,7 +24,8 @@ def triangulate(domain: Domain, width: float) -> Mesh:
         vertices, chords = _joined(arcs, 16 * domain.tolerance)
         mesh = _delaunay(np.vstack([vertices, inner]), domain)
         # A triangle can reach across a gap only where a chord is not yet an edge.
-        missing = np.flatnonzero(~mesh.has_edges(chords) & (chords[:, 0] != chords[:, 1]))
+        is_long = np.linalg.norm(arcs.chords, axis=1) > _SHORTEST * domain.diameter
+        missing = np.flatnonzero(is_long & ~mesh.has_edges(chords))
         if not len(missing):
             break
         arcs = arcs.split(missing, _opposite_nearest_vertex(arcs, missing, vertices))

@@ -12,17 +12,15 @@ from meshfree.sampling.quantities import Quantity
 from meshfree.sampling.simplices import Mesh
 from meshfree.spaces import Basis
 
-#: By the dimension of the cells: the points at which refinement stops,
-MOST_POINTS = {1: 200_000, 2: 150_000, 3: 150_000}
-#: the error in the middle of an edge that is accepted, as a share of the range of the values,
+#: Refinement stops here.
+MOST_POINTS = 150_000
+#: By the dimension of the cells: the accepted error, as a share of the range of the values,
 _TOLERANCE = {1: 5e-4, 2: 5e-3, 3: 2e-2}
 #: and how often an edge may be halved for its error. At a jump, the error never falls.
 _HALVINGS = {1: 8, 2: 5, 3: 2}
 
 
-def sample(
-    mesh: Mesh, domain: Domain, quantities: Sequence[Quantity], *, refine: bool = True
-) -> tuple[Mesh, list[Array]]:
+def sample(mesh: Mesh, domain: Domain, quantities: Sequence[Quantity]) -> tuple[Mesh, list[Array]]:
     """A refinement of a mesh of the domain, and each quantity at its points: (n,) + shape."""
     if not quantities:
         return mesh, []
@@ -30,16 +28,17 @@ def sample(
     functions = functions_in(expressions)
     owner = np.repeat(np.arange(len(quantities)), [q.components.size for q in quantities])
 
-    def evaluate(points: Array) -> Array:
+    def require_defined(points: Array) -> None:
         for other in {function.space.domain for function in functions} - {domain}:
             require_inside(other, points, "Pass a `domain` that lies within it.")
+
+    def evaluate(points: Array) -> Array:
+        require_defined(points)
         return sample_expressions(expressions, points)
 
-    bases = {b for f in functions if f.space.domain == domain for b in f.space.bases}
-    if refine:
-        mesh, values = _following_values(_as_fine_as(mesh, domain, bases), domain, evaluate, owner)
-    else:
-        values = evaluate(mesh.points)
+    require_defined(mesh.points)
+    bases = {basis for function in functions for basis in function.space.bases}
+    mesh, values = _following_values(_as_fine_as(mesh, domain, bases), domain, evaluate, owner)
     return mesh, [_arranged(q, values[:, owner == i], mesh) for i, q in enumerate(quantities)]
 
 
@@ -67,7 +66,7 @@ def _as_fine_as(mesh: Mesh, domain: Domain, bases: set[Basis]) -> Mesh:
         middles = mesh.middles(edges)
         spacing = np.min([basis.spacing(middles) for basis in bases], axis=0)
         coarse = np.flatnonzero(mesh.lengths(edges) > 2 * spacing)
-        if len(mesh.points) + len(coarse) > MOST_POINTS[mesh.dim]:
+        if len(mesh.points) + len(coarse) > MOST_POINTS:
             break
         known, mesh = len(mesh.points), mesh.split(edges[coarse], middles[coarse])
     return mesh
@@ -79,7 +78,7 @@ def _following_values(
     """Halve the edges in whose middle the values are far from the mean of those at the ends."""
     values, known = evaluate(mesh.points), 0
     for _ in range(_HALVINGS[mesh.dim]):
-        room = MOST_POINTS[mesh.dim] - len(mesh.points)
+        room = MOST_POINTS - len(mesh.points)
         if room <= 0 or known == len(mesh.points):
             break
         edges = _divisible_edges(mesh, domain, known)
@@ -90,11 +89,20 @@ def _following_values(
         with np.errstate(all="ignore"):  # data may be infinite or undefined at some points
             misses = np.abs(between - (values[edges[:, 0]] + values[edges[:, 1]]) / 2)
             errors = (misses / _ranges(np.vstack([values, between]), owner)).max(axis=1)
+        errors = _with_neighbours(np.nan_to_num(errors, posinf=1.0), edges, mesh)
         worst = np.flatnonzero(errors > _TOLERANCE[mesh.dim])
         worst = worst[np.argsort(-errors[worst] * mesh.lengths(edges[worst]))[:room]]
         known, mesh = len(mesh.points), mesh.split(edges[worst], middles[worst])
         values = np.vstack([values, between[worst]])
     return mesh, values
+
+
+def _with_neighbours(errors: Array, edges: Array, mesh: Mesh) -> Array:
+    """Raise errors to what the bending at both ends suggests: a wave may vanish in the middle."""
+    squares, bending = np.maximum(mesh.lengths(edges) ** 2, 1e-300), np.zeros(len(mesh.points))
+    for end in edges.T:
+        np.maximum.at(bending, end, errors / squares)
+    return np.maximum(errors, 0.25 * bending[edges].min(axis=1) * squares)
 
 
 def _ranges(values: Array, owner: Array) -> Array:
