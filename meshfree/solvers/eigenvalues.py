@@ -13,6 +13,7 @@ from meshfree.errors import FormError, InputError, SolverError
 from meshfree.forms import Constant, Form, Function, lhs, rhs
 from meshfree.forms.form import as_form
 from meshfree.linalg import Matrix, factorize, is_hermitian
+from meshfree.nodes import generate_nodes
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.operator import Operator
 from meshfree.solvers.penalty import set_penalties
@@ -58,10 +59,14 @@ def eigensolve(a: Form, m: Form, k: int = 6, bcs: Any = ()) -> tuple[Array, list
     if hermitian or np.abs(values.imag).max() <= 1e-12 * np.abs(values).max():
         values = values.real
     functions = [Function(space, f"mode_{i}") for i in range(k)]
+    is_real = not any(map(np.iscomplexobj, (values, stiffness, mass)))
+    points = generate_nodes(space.domain, 50, "random")
     for function, vector in zip(functions, vectors.T, strict=True):
-        vector = vector / np.sign(vector[np.abs(vector).argmax()])
-        if np.isrealobj(values) and np.isrealobj(stiffness) and np.isrealobj(mass):
-            vector = vector.real
+        # Of all its multiples, take the mode whose largest value is positive.
+        function.coefficients = vector
+        samples = function(points).ravel()
+        vector = vector / (np.sign(samples[np.abs(samples).argmax()]) or 1)
+        vector = vector.real if is_real else vector
         function.coefficients = vector / np.sqrt(np.vdot(vector, mass @ vector).real)
     return values, functions
 
