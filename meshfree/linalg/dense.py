@@ -39,7 +39,9 @@ def independent_columns(samples: Array, tolerance: float) -> tuple[Array, Array]
     norms[norms == 0] = 1
     triangle = np.asarray(np.linalg.qr(samples / norms, mode="r"))
     kept = np.arange(samples.shape[1])
-    if np.abs(triangle.diagonal()).min() < tolerance:
+    # Without pivoting, a triangle can be singular to rounding and show no small diagonal entry.
+    is_singular = scipy.linalg.lapack.dgecon(triangle, np.linalg.norm(triangle, 1))[0] < 2e-16
+    if is_singular or np.abs(triangle.diagonal()).min() < tolerance:
         # Only pivoting tells which columns to drop; it costs several times as much.
         triangle, order = scipy.linalg.qr(triangle, mode="r", pivoting=True)
         kept = order[np.abs(triangle.diagonal()) >= tolerance]
