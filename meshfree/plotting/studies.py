@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 
 from meshfree.arrays import Array
+from meshfree.plotting.axes import axes_for
 from meshfree.study import Study
 
 _NORMS = {"H1": ("$H^1$", "o"), "L2": ("$L^2$", "s"), "max": ("max", "^")}
@@ -15,8 +17,9 @@ _BAND = {"alpha": 0.15, "linewidth": 0}
 _GREY = "0.3"
 
 
-def plot_studies(studies: Sequence[Study], ax: Any) -> None:
+def plot_studies(studies: Sequence[Study], ax: Any) -> Any:
     """Draw one study in all norms, or several in H¹, together with those already on `ax`."""
+    (ax,) = axes_for(ax)
     # One study looks different alone and in company, so the earlier ones are drawn again.
     earlier, artists = getattr(ax, "_meshfree_studies", ([], []))
     present = [artist for artist in artists if artist in ax.get_children()]
@@ -35,7 +38,9 @@ def plot_studies(studies: Sequence[Study], ax: Any) -> None:
     _label_h_axis(ax)
     ax.grid(True, alpha=0.3)
     ax.autoscale_view()
-    ax.legend(fontsize="small", title=studies[0].label if len(studies) == 1 else None)
+    title = studies[0].label if len(studies) == 1 else None
+    ax.legend(fontsize="small", title=title)
+    return ax
 
 
 def _curve(study: Study, values: Array) -> tuple[Array, Array]:
@@ -62,7 +67,7 @@ def _draw_together(studies: Sequence[Study], ax: Any) -> None:
         colour, label = f"C{number}", _with_rate(study.label, study.rates["H1"])
         ax.plot(*_curve(study, study.errors["H1"]), color=colour, marker="o", label=label)
         _draw_best(study, ax, colour)
-        _mark_slope(study, ax, colour)
+        _mark_slope(study, ax, colour, place=number % 4)
     _explain_best(studies, ax, _GREY)
     ax.plot([], [], color=_GREY, linewidth=0.8, label=_slope_label(studies))
 
@@ -93,12 +98,12 @@ def _slope_label(studies: Sequence[Study]) -> str:
     return "predicted $H^1$ slope" if any(map(_has_slope, studies)) else "_nolegend_"
 
 
-def _mark_slope(study: Study, ax: Any, colour: str) -> None:
-    """A triangle with the predicted slope, just under the finest stretch of the H¹ error."""
+def _mark_slope(study: Study, ax: Any, colour: str, place: int = 0) -> None:
+    """A triangle with the predicted slope just under the H¹ error, at one of four places."""
     if not _has_slope(study):
         return
     h, errors = _curve(study, study.errors["H1"])
-    left, right = h[0] * (h[-1] / h[0]) ** np.array([0.08, 0.25])
+    left, right = h[0] * (h[-1] / h[0]) ** (np.array([0.05, 0.18]) + 0.22 * place)
     beneath = np.exp(np.interp(np.log([left, right]), np.log(h), np.log(errors)))
     rise = (right / left) ** study.predicted_rate
     low = 0.8 * min(beneath[0], beneath[1] / rise)
@@ -111,13 +116,12 @@ def _mark_slope(study: Study, ax: Any, colour: str) -> None:
         verticalalignment="center",
         color=colour,
         fontsize="small",
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
     )
 
 
 def _label_h_axis(ax: Any) -> None:
     """A study seldom spans a decade in h, where the default labels are too few or overlap."""
-    from matplotlib import ticker
-
     decades = np.ptp(np.log10(ax.get_xlim()))
     steps = (1,) if decades > 2 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 5, 7)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps))

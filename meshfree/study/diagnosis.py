@@ -47,6 +47,11 @@ def _best_rate(coarse: Level, fine: Level) -> float:
     return fitted_rate(np.array([coarse.h, fine.h]), np.array([coarse.best_h1, fine.best_h1]))
 
 
+def _rate_in_mean_spacing(coarse: Level, fine: Level) -> float:
+    spacings = np.array([coarse.mean_spacing, fine.mean_spacing])
+    return fitted_rate(spacings, np.array([coarse.best_h1, fine.best_h1]))
+
+
 def _disturbance(level: Level) -> str | None:
     """Whether the computed solution differs noticeably from Galerkin's."""
     if level.is_truncated:
@@ -56,7 +61,7 @@ def _disturbance(level: Level) -> str | None:
             "LocalRBFSpace."
         )
     floor = _FLOOR * level.solution_size
-    is_noise = level.shift <= max(_NOISE_MARGIN * level.noise, floor)
+    is_noise = level.is_nearly_dependent or level.shift <= max(_NOISE_MARGIN * level.noise, floor)
     if level.error_h1 <= floor or (is_noise and level.shift > _NOTICEABLE * level.error_h1):
         return _at_noise(level)
     for norm, shift in (("H1", level.shift), ("L2", level.shift_l2)):
@@ -108,8 +113,11 @@ def _approximation(levels: Sequence[Level], coarser: Level | None, finest: Level
     rate, possible = _best_rate(coarser, finest), finest.order - 1
     expected = possible if math.isfinite(possible) else _SPECTRAL_RATE
     observed = f"the best approximation falls like h^{rate:.2f}"
-    if rate >= expected - min(0.5, 0.25 * expected):
+    enough = expected - min(0.5, 0.25 * expected)
+    if rate >= enough:
         return f"Converging as fast as the space allows: {observed}."
+    if (mean_rate := _rate_in_mean_spacing(coarser, finest)) >= enough:
+        return f"Converging: {observed}, but at rate {mean_rate:.2f} in the mean node spacing."
     if finest.best_h1 < _LOW_PLATEAU * finest.solution_size and rate < 1:
         return _at_noise(finest)
     if finest.epsilon and coarser.epsilon and finest.epsilon > 1.1 * coarser.epsilon:
@@ -120,7 +128,8 @@ def _approximation(levels: Sequence[Level], coarser: Level | None, finest: Level
         )
     coarsest = _next_coarser(levels, coarser)
     is_speeding_up = coarsest is not None and rate > _best_rate(coarsest, coarser) + 0.5
-    if is_speeding_up or (rate < 0.1 and finest.best_h1 > 0.3 * finest.solution_size):
+    has_not_begun = rate < 0.1 and finest.best_h1 > 0.3 * finest.solution_size
+    if finest.is_surely_smooth or is_speeding_up or has_not_begun:
         return f"Not yet resolved: {observed} so far. Add finer levels."
     wanted = f"h^{possible:g}" if math.isfinite(possible) else "any power of h"
     return (

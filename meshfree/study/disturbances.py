@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from meshfree.arrays import Array
 from meshfree.forms import Form
+from meshfree.linalg import Factorization, Matrix, largest_eigenvalue
 from meshfree.nodes import generate_nodes
 from meshfree.solvers.system import LinearSystem
 from meshfree.spaces import Basis, Space
@@ -13,6 +15,7 @@ from meshfree.spaces import Basis, Space
 _SAMPLES = 100
 #: Over this fraction of the spacing, a second difference of a smooth function is lost in rounding.
 _STEP = 1e-7
+_MOST_GRAM_CONDITION = 1e11
 
 
 def with_full_rule(form: Form, space: Space) -> Form:
@@ -49,6 +52,14 @@ def solver_noise(system: LinearSystem, coefficients: Array) -> Array:
     signs = np.random.default_rng(0).choice([-1, 1], len(coefficients))
     forces = np.finfo(float).eps * signs * (abs(system.matrix) @ abs(coefficients))
     return system.solve_once(forces)[0]
+
+
+def is_nearly_dependent(gram: Matrix, gram_solver: Factorization) -> bool:
+    """Whether the basis functions cancel so far that their Gram matrix has few digits left."""
+    squared_sizes = scipy.sparse.diags_array(gram.diagonal())
+    if not gram_solver.definite:
+        return True
+    return largest_eigenvalue(squared_sizes, gram_solver) > _MOST_GRAM_CONDITION
 
 
 def is_truncated(basis: Basis) -> bool:

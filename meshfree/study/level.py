@@ -14,15 +14,23 @@ from meshfree.boundary.flux import coefficient
 from meshfree.forms import Constant, Expression, Form, Function, TestFunction, TrialFunction, dx
 from meshfree.forms.arguments import Argument, Test, split_components
 from meshfree.forms.fields import fields_in
+from meshfree.forms.function import with_constant_values
 from meshfree.forms.tensor import tensor_of, wrap
 from meshfree.linalg import Matrix, factorize
 from meshfree.nodes import fill_distance
 from meshfree.spaces import Basis, Space
 from meshfree.spaces.spline.basis import SplineBasis
-from meshfree.study.disturbances import basis_noise, is_truncated, solver_noise, with_full_rule
+from meshfree.study.disturbances import (
+    basis_noise,
+    is_nearly_dependent,
+    is_truncated,
+    solver_noise,
+    with_full_rule,
+)
 from meshfree.study.norms import (
     EXTRA_POINTS,
     difference,
+    exact_components,
     maximum,
     norms_of,
     sobolev_product,
@@ -35,6 +43,7 @@ from meshfree.study.spectrum import CeaConstants, cea_constants, condition_numbe
 NormKey = str | tuple[str, int]
 
 _H1 = (0, 1)
+_ANALYTIC = (sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.tanh, sympy.atan)
 
 
 @dataclass
@@ -43,6 +52,8 @@ class Level:
 
     dofs: int
     h: float = math.nan
+    #: Proportional to the mean distance of the nodes; unlike h, it ignores a single wide gap.
+    mean_spacing: float = math.nan
     #: The s for which the space approximates smooth functions to O(h^(s-1)).
     order: float = math.nan
     seconds: float = math.nan
@@ -62,8 +73,10 @@ class Level:
     is_linear: bool = True
     is_fourth_order: bool = False
     is_truncated: bool = False
+    is_nearly_dependent: bool = False
     has_nitsche_terms: bool = False
     has_null_space: bool = False
+    is_surely_smooth: bool = False
     #: The ε of the kernel, if the space has one for all its nodes.
     epsilon: float | None = None
 
@@ -82,6 +95,7 @@ def measure_level(statement: Statement, exact: Any) -> Level:
     level = Level(
         dofs=space.dim,
         h=max(map(resolution, set(space.bases))),
+        mean_spacing=_mean_spacing(space.bases[0]),
         order=min(basis.approximation_order for basis in space.bases),
         seconds=seconds,
         condition=condition_number(system),
@@ -90,6 +104,7 @@ def measure_level(statement: Statement, exact: Any) -> Level:
         is_truncated=any(map(is_truncated, space.bases)),
         has_nitsche_terms=solution.has_nitsche_terms,
         has_null_space=len(solution.operator.null_space) > 0,
+        is_surely_smooth=exact is not None and _is_analytic(exact_components(exact, space)),
         epsilon=getattr(getattr(space, "kernel", None), "epsilon", None),
     )
     _measure_with_finer_rule(level, solution, exact)
@@ -101,6 +116,23 @@ def resolution(basis: Basis) -> float:
     if isinstance(basis, SplineBasis):
         return float(basis.grid.widths.max())
     return fill_distance(basis.nodes, basis.domain)
+
+
+def _mean_spacing(basis: Basis) -> float:
+    return resolution(basis) if basis.nodes is None else len(basis.nodes) ** (-1 / basis.domain.dim)
+
+
+def _is_analytic(components: Array) -> bool:
+    """Whether formulas are made only of pieces that are smooth everywhere."""
+    formulas = with_constant_values(sympy.Tuple(*components.flat))
+    return (
+        all(isinstance(f, _ANALYTIC) for f in formulas.atoms(sympy.Function))
+        and all(
+            power.base.is_number or (power.exp.is_Integer and power.exp > 0)
+            for power in formulas.atoms(sympy.Pow)
+        )
+        and not formulas.has(sympy.Max, sympy.Min)
+    )
 
 
 def _volume_test_fields(form: Form) -> list[Any]:
@@ -139,6 +171,7 @@ def _measure_with_finer_rule(level: Level, solution: Solution, exact: Any) -> No
     gram_solver = factorize(gram)
     if "matrix" in values:
         level.constants = cea_constants(values["matrix"], gram, gram_solver, system.constraints)
+    level.is_nearly_dependent = is_nearly_dependent(gram, gram_solver)
     level.solution_size = _size(uh.coefficients, gram)
     shift = Function(space)
     shift.coefficients = system.solve_once(values["residual"])[0]

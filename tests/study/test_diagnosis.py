@@ -1,5 +1,5 @@
 import pytest
-from sympy import Abs, Rational, exp, sin
+from sympy import Abs, Rational, exp, sin, tanh
 
 import meshfree as mf
 from meshfree import dot, ds, dx, grad
@@ -48,8 +48,10 @@ def test_very_flat_gaussian():
     assert study.diagnosis.startswith("Limited by rounding")
 
 
-def test_noisy_basis_is_not_mistaken_for_a_coarse_rule():
-    study = mf.convergence_study(robin(BELL), on_grids(mf.Gaussian(1), 4, 9), BELL)
+@pytest.mark.filterwarnings("ignore:.*rounding")
+@pytest.mark.parametrize(("epsilon", "side"), [(1, 9), (1.7, 15)])
+def test_noisy_basis_is_not_mistaken_for_a_coarse_rule(epsilon, side):
+    study = mf.convergence_study(robin(BELL), on_grids(mf.Gaussian(epsilon), 4, side), BELL)
     assert study.diagnosis.startswith("Limited by rounding")
 
 
@@ -86,6 +88,12 @@ def test_unresolved_wave():
     study = mf.convergence_study(
         robin(sin(30 * x), dx(degree=40)), splines(1 / 2, 1 / 4), sin(30 * x)
     )
+    assert study.diagnosis.startswith("Not yet resolved")
+
+
+def test_smooth_layer_is_not_called_rough():
+    layer = tanh(200 * x)
+    study = mf.convergence_study(robin(layer, dx(degree=300)), splines(1 / 8, 1 / 16), layer)
     assert study.diagnosis.startswith("Not yet resolved")
 
 

@@ -83,6 +83,7 @@ def test_what_cannot_be_pickled_is_named(pool):
         mf.convergence_study(lambda V: with_python_source(V), lines(), x, executor=pool)
 
 
+@pytest.mark.slow
 def test_dask_cluster_equals_serial():
     distributed = pytest.importorskip("distributed", reason="dask[distributed] is not installed")
     with (
