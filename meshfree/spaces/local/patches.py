@@ -20,6 +20,7 @@ from meshfree.spaces.local.tuning import box_steps, stencil_size, step_of
 KEPT_BYTES = 2**28
 
 _ATTEMPTS = 8
+_WORST_AMPLIFICATION = 1e5
 _SHARPER = 1.25
 _DAMPED_CONDITION = 1e9
 #: Factors for ε, each with the condition up to which the fit is then left to interpolate.
@@ -49,7 +50,8 @@ class Fitter:
         dim, degree = self.nodes.shape[1], self.interpolation.degree
         for attempt in range(_ATTEMPTS):
             least = math.ceil(stencil_size(dim, degree) * GROWTH**attempt)
-            limit = 4 * math.sqrt(math.comb(degree + dim, dim)) * 4.0**attempt
+            ideal = math.sqrt(math.comb(degree + dim, dim))
+            limit = 4 * ideal * 2.5**attempt if attempt < _ATTEMPTS - 1 else _WORST_AMPLIFICATION
             failed, step = [], max(1, _ENTRIES_AT_ONCE // least**2)
             for start in range(0, len(patches), step):
                 for some, stencil in self.stencils.choose(patches[start : start + step], least):
