@@ -15,6 +15,7 @@ from meshfree.linalg.iteration import Method
 #: those above the second join unknowns into an aggregate.
 NEGLIGIBLE, STRONG = 0.01, 0.05
 _STEPS = 100
+_COARSEST = 3000
 
 
 def multigrid(matrix: Matrix, hermitian: bool, constant: Array) -> Method | None:
@@ -68,7 +69,7 @@ def _cycle(matrix: Matrix, hermitian: bool, constant: Array) -> Any:
                 presmoother=("gauss_seidel", {"sweep": "forward"}),
                 postsmoother=("gauss_seidel", {"sweep": "backward"}),
                 improve_candidates=None,
-                max_coarse=3000,
+                max_coarse=_COARSEST,
                 coarse_solver="splu",
             )
             cycle = hierarchy.aspreconditioner()

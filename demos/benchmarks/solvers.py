@@ -1,0 +1,132 @@
+"""The comparison behind the automatic choice of a sparse solver.
+
+    python demos/benchmarks/solvers.py [SCALE]
+
+Each solver factorises and solves the same Galerkin matrices, on one thread. The table gives its
+CPU time over that of the fastest in the row. "Plain" and "extra" are the automatic choice without
+and with the extra `suitesparse`. SCALE multiplies the numbers of unknowns.
+"""
+
+import sys
+import time
+from unittest.mock import patch
+
+import numpy as np
+import scipy.sparse
+from threadpoolctl import threadpool_limits
+
+import meshfree as mf
+from meshfree import div, dot, ds, dx, grad, inner
+from meshfree.linalg import equilibrate, factorize, is_hermitian, suitesparse
+from meshfree.linalg.banded import banded_cholesky, banded_lu, narrow_band
+from meshfree.linalg.iteration import iterate_with
+from meshfree.linalg.multigrid import multigrid
+from meshfree.linalg.superlu import superlu
+
+PLATE = mf.Disk((0, 0), 1) - mf.Disk((0.3, 0.1), 0.25)
+CUBE = mf.Box((0, 0, 0), (1, 1, 1))
+
+
+def splines(domain, unknowns, degree, **options):
+    volume = mf.assemble(1 * dx(domain=domain))
+    return mf.SplineSpace(domain, (volume / unknowns) ** (1 / domain.dim), degree, **options)
+
+
+def local(domain, unknowns, degree):
+    return mf.LocalRBFSpace(domain, int(unknowns), degree=degree)
+
+
+def diffusion(V, velocity=0, wavenumber=0):
+    u, v = mf.TrialFunction(V), mf.TestFunction(V)
+    volume = dot(grad(u), grad(v)) + velocity * mf.Dx(u, 0) * v - wavenumber**2 * u * v
+    return volume * dx + (-1j * wavenumber or 1) * u * v * ds
+
+
+def stokes(unknowns):
+    W = mf.MixedSpace(splines(PLATE, unknowns / 2, 3, shape=(2,)), splines(PLATE, unknowns / 8, 2))
+    (u, p), (v, q) = mf.TrialFunctions(W), mf.TestFunctions(W)
+    return (inner(grad(u), grad(v)) - p * div(v) - q * div(u)) * dx + inner(u, v) * ds
+
+
+def forms(n):
+    """Names and bilinear forms, with a few times n unknowns."""
+    yield "2D splines, degree 2", diffusion(splines(PLATE, 60 * n, 2))
+    yield "2D splines, degree 5", diffusion(splines(PLATE, 12 * n, 5))
+    yield "2D splines, degree 8", diffusion(splines(PLATE, 4 * n, 8))
+    yield "3D splines, degree 2", diffusion(splines(CUBE, 5 * n, 2))
+    yield "2D local, degree 2", diffusion(local(PLATE, 30 * n, 2))
+    yield "2D local, degree 4", diffusion(V := local(PLATE, 20 * n, 4))
+    yield "2D local, degree 4, convection", diffusion(V, velocity=30)
+    yield "2D local, degree 8", diffusion(local(PLATE, 3 * n, 8))
+    yield "3D local, degree 2", diffusion(local(CUBE, 4 * n, 2))
+    yield "2D splines, degree 4, complex", diffusion(splines(PLATE, 8 * n, 4), wavenumber=30)
+    yield "2D splines, Stokes", stokes(8 * n)
+
+
+def solvers(matrix, constant):
+    """For each name, a function that makes the solver, or None where it does not apply."""
+    hermitian = is_hermitian(matrix)
+    is_candidate = hermitian and matrix.diagonal().all()
+
+    def band():
+        order = narrow_band(matrix)
+        return (is_candidate and banded_cholesky(matrix, order)) or banded_lu(matrix, order)
+
+    def supernodal():
+        cholesky = is_candidate and suitesparse.supernodal_cholesky(matrix)
+        return cholesky or suitesparse.multifrontal_lu(matrix)
+
+    def multigrid_alone():
+        method = multigrid(matrix, hermitian, constant)
+        return method and iterate_with(iter([method]), matrix.dot)
+
+    return {
+        "Band": band,
+        "SuperLU": lambda: superlu(matrix, hermitian),
+        "SuiteSparse": supernodal if suitesparse.is_installed() else None,
+        "Multigrid": multigrid_alone,
+    }
+
+
+def seconds(make, matrix):
+    """The CPU time of one solve; infinite if it fails, and NaN if there is no such solver."""
+    rhs = matrix @ np.random.default_rng(0).random(matrix.shape[0])
+    start = time.process_time()
+    if not (solver := make and make()):
+        return np.nan
+    x = solver.solve(rhs)
+    elapsed = time.process_time() - start
+    return elapsed if np.linalg.norm(rhs - matrix @ x) < 1e-11 * np.linalg.norm(rhs) else np.inf
+
+
+def compare(matrix):
+    def automatic():
+        return factorize(matrix, may_iterate=True)
+
+    scale = scipy.sparse.diags_array(equilibrate(matrix))
+    scaled = (scale @ matrix @ scale).tocsr()
+    times = {
+        name: seconds(make, scaled) for name, make in solvers(scaled, 1 / scale.diagonal()).items()
+    }
+    with patch.object(suitesparse, "is_installed", lambda: False):
+        times["Plain"] = seconds(automatic, matrix)
+    return times | {"Extra": seconds(automatic if suitesparse.is_installed() else None, matrix)}
+
+
+def main(scale=1.0):
+    import pyamg  # noqa: F401  (so that no row pays for the import)
+
+    names = "Band | SuperLU | SuiteSparse | Multigrid | Plain | Extra"
+    print(f"| Matrix | Unknowns | Entries a row | Band width | {names} |\n|:--{'|--:' * 9}|")
+    for name, form in forms(1000 * scale):
+        matrix = mf.assemble(form)
+        with threadpool_limits(1):
+            times = np.array(list(compare(matrix).values()))
+        ratios = (f"{ratio:.1f}" for ratio in times / np.nanmin(times))
+        cells = " | ".join({"nan": "-", "inf": "stalls"}.get(ratio, ratio) for ratio in ratios)
+        size, width = matrix.shape[0], narrow_band(matrix).width
+        print(f"| {name} | {size:,} | {matrix.nnz // size} | {width} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(float, sys.argv[1:]))
