@@ -1,0 +1,168 @@
+"""The program that test_distributed.py starts with mpiexec: `on_ranks.py FOLDER RUN...`.
+
+A run such as 2+1:nan,dense has two ranks work together, and one alone, on each of two cases. Each
+rank saves what each case returned or raised.
+"""
+
+import pickle
+import sys
+import warnings
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from sympy import cos, exp, log, sin
+
+import meshfree as mf
+from meshfree import div, dot, ds, dx, grad, inner, sym
+
+plate = mf.Rectangle((0, 0), (2, 1)) - mf.Disk((0.7, 0.45), 0.25, tag="hole")
+x, y = mf.SpatialCoordinate(plate)
+
+
+@cache
+def space(kind):
+    if kind == "local":
+        return mf.LocalRBFSpace(plate, 300, degree=2)
+    return mf.SplineSpace(plate, *{"spline": (0.1, 2), "high": (0.07, 7)}[kind])
+
+
+def arguments(V):
+    return mf.TrialFunction(V), mf.TestFunction(V)
+
+
+def poisson(kind, **parallel):
+    V = space(kind)
+    u, v = arguments(V)
+    bcs = [mf.DirichletBC(V, x * y, ("left", "hole")), mf.RobinBC(V, 2, 1, "right")]
+    return mf.solve(dot(grad(u), grad(v)) * dx == exp(x) * v * dx, bcs=bcs, **parallel)
+
+
+def nonlinear(kind, **parallel):
+    V = space(kind)
+    u, v = mf.Function(V), mf.TestFunction(V)
+    F = (1 + u**2) * dot(grad(u), grad(v)) * dx - 3 * v * dx
+    return mf.solve(F == 0, u, mf.DirichletBC(V, y, "hole"), **parallel)
+
+
+def overshoot(**parallel):
+    """Newton's first step makes u negative on the right only, where log is then undefined."""
+    V = space("spline")
+    u, v = mf.interpolate(1, V), mf.TestFunction(V)
+    return mf.solve(
+        1e-3 * dot(grad(u), grad(v)) * dx + (log(u) + 0.7 * x) * v * dx == 0, u, **parallel
+    )
+
+
+def convection(**parallel):
+    u, v = arguments(V := space("local"))
+    a = dot(grad(u), grad(v)) * dx + 20 * mf.Dx(u, 0) * v * dx
+    return mf.solve(a == v * dx, bcs=mf.DirichletBC(V, 0), **parallel)
+
+
+def waves(**parallel):
+    """Only the ranks at the right end see a complex number."""
+    u, v = arguments(space("spline"))
+    a = (dot(grad(u), grad(v)) - 100 * u * v) * dx - 10j * u * v * ds("right")
+    return mf.solve(a == v * ds("hole"), **parallel)
+
+
+def free_body(**parallel):
+    u, v = arguments(mf.SplineSpace(plate, 0.1, 2, shape=(2,)))
+    a = inner(sym(grad(u)), sym(grad(v))) * dx + div(u) * div(v) * dx
+    return mf.solve(a == v[0] * ds("right") - v[0] * ds("left"), **parallel)
+
+
+def stokes(**parallel):
+    W = mf.MixedSpace(mf.SplineSpace(plate, 0.1, 3, shape=(2,)), mf.SplineSpace(plate, 0.2, 2))
+    (u, p), (v, q) = mf.TrialFunctions(W), mf.TestFunctions(W)
+    a = (inner(grad(u), grad(v)) - p * div(v) - q * div(u)) * dx
+    L = (sin(3 * y) * v[0] + cos(x) * v[1]) * dx
+    return mf.solve(a == L, bcs=mf.DirichletBC(W.sub(0), (0, 0)), **parallel)
+
+
+def enriched(**parallel):
+    u, v = arguments(mf.LocalRBFSpace(plate, 300, degree=2, enrich=[sin(9 * x) * cos(7 * y)]))
+    return mf.solve((dot(grad(u), grad(v)) + u * v) * dx == exp(x) * v * dx, **parallel)
+
+
+def mass(V, data=1, **parallel):
+    u, v = arguments(V)
+    return mf.solve(u * v * dx == data * v * dx, **parallel)
+
+
+def two_boxes(**parallel):
+    """A third rank has nothing to do."""
+    return mass(mf.SplineSpace(mf.Interval(0, 1), 0.5, 1), x, **parallel)
+
+
+def resonance(**parallel):
+    u, v = arguments(space("spline"))
+    return mf.solve(mf.Dx(u, 0) * mf.Dx(v, 0) * dx(x < 1) == v * dx, **parallel)
+
+
+def broken_data(points):
+    if (points[:, 0] > 1.9).any():
+        raise KeyError("no data here")
+    return points[:, 0]
+
+
+def broken_monitor(comm):
+    u, v = mf.Function(space("spline")), mf.TestFunction(space("spline"))
+    F = (u + u**3 - 1) * v * dx
+    return mf.solve(F == 0, u, comm=comm, monitor=lambda step, _: 1 / (step - 1 + comm.rank))
+
+
+def with_options(**options):
+    return lambda comm: poisson("spline", comm=comm, petsc_options=options)
+
+
+CASES = {
+    **{f"poisson-{kind}": partial(poisson, kind) for kind in ("spline", "local", "high")},
+    **{f"nonlinear-{kind}": partial(nonlinear, kind) for kind in ("spline", "local")},
+    **{
+        case.__name__: case
+        for case in (
+            overshoot,
+            convection,
+            waves,
+            free_body,
+            stokes,
+            enriched,
+            two_boxes,
+            resonance,
+        )
+    },
+    "own-solver": with_options(ksp_type="cg", pc_type="jacobi", ksp_max_it=2000),
+    "weak-solver": with_options(ksp_type="richardson", pc_type="jacobi", ksp_max_it=2),
+    "unknown-solver": with_options(pc_type="nonsense"),
+    "misspelt-option": with_options(ksp_tpye="cg"),
+    "nan": lambda comm: mass(space("spline"), log(1.9 - x), comm=comm),
+    "exception": lambda comm: mass(space("spline"), mf.Expression(broken_data), comm=comm),
+    "monitor": broken_monitor,
+    "bad-options": lambda comm: two_boxes(comm=comm, petsc_options="-pc_type asm"),
+    "bad-comm": lambda comm: two_boxes(comm=comm.size),
+    "dense": lambda comm: mass(mf.RBFSpace(plate, 20), comm=comm),
+    "different": lambda comm: mass(space("spline"), mf.Constant(comm.rank), comm=comm),
+}
+
+
+def main(folder, *runs):
+    from mpi4py import MPI
+
+    warnings.simplefilter("error", mf.MeshfreeWarning)
+    world, results = MPI.COMM_WORLD, {}
+    for groups, cases in (run.split(":") for run in runs):
+        sizes = [int(size) for size in groups.split("+")]
+        comm = world.Split(int(np.searchsorted(np.cumsum(sizes), world.rank, side="right")))
+        for case in cases.split(","):
+            try:
+                result = CASES[case](comm=comm).coefficients
+            except Exception as error:
+                result = f"{type(error).__name__}: {error}"
+            results[case, comm.size] = result
+    (Path(folder) / f"{world.rank}.pickle").write_bytes(pickle.dumps(results))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
