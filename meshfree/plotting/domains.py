@@ -144,8 +144,6 @@ def _labels(domain: Domain, facets: Mesh) -> Array:
         for lower, upper, own in zip(walls.lower, walls.upper, walls.labels, strict=True):
             labels[((lower - slack <= centres) & (centres <= upper + slack)).all(axis=1)] |= own
         return labels
-    if domain.dim > 3:
-        return ~labels  # a ball, whose one tag covers its whole boundary
     parts = domain.curves if domain.dim == 2 else domain.patches
     facet, part = parts.tree.overlaps(centres - reach, centres + reach)
     points = centres[facet]

@@ -5,7 +5,6 @@ each simplex lies wholly inside the domain or wholly outside.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
@@ -18,6 +17,7 @@ from meshfree.sampling.simplices import Mesh
 _MOST_SURFACES = 100  # each costs a pass over the mesh; more are the facets of a curved surface
 _MOST_POINTS = 150_000
 _HALVINGS = 6  # of the grid, towards a small curved feature
+_FACET_HALVINGS = {2: 5, 3: 2}  # fewer, since every sharp edge among the facets asks for all
 #: The angle through which a surface may turn along an edge, in a slice and in a solid.
 _TURN = {2: np.radians(4), 3: np.radians(20)}
 
@@ -62,9 +62,7 @@ def _reach(patches: Patches, surface: int, points: Array, margin: Array | float)
 def _refined_at_bends(mesh: Mesh, patches: Patches, chosen: Array, width: float) -> Mesh:
     """Halve the edges near which the boundary turns quickly, or a small hole would be missed."""
     surfaces, least_cosine = patches.surfaces, np.cos(_TURN[mesh.dim])
-    facets = np.flatnonzero(~np.isin(patches.surface, chosen))
-    tree = KDTree((patches.lower + patches.upper)[facets] / 2)
-    facet_normals = surfaces.normal[patches.surface[facets]]
+    is_facet = ~np.isin(patches.surface, chosen)
     known = 0
     for halving in range(_HALVINGS):
         edges = mesh.edges(newer_than=known)
@@ -78,15 +76,23 @@ def _refined_at_bends(mesh: Mesh, patches: Patches, chosen: Array, width: float)
             index = np.full(len(near), surface)
             a, b = (unit(surfaces.evaluate(index, mesh.points[end])[1]) for end in edges[near].T)
             bends[near] |= (a * b).sum(axis=1) < least_cosine
-        if len(facets) and halving < _HALVINGS // 2:
-            distances = tree.query(middles, distance_upper_bound=2 * width)[0]
-            near = np.flatnonzero(distances < 0.6 * lengths)
-            a, b = (facet_normals[tree.query(mesh.points[end])[1]] for end in edges[near].T)
-            bends[near] |= np.abs((a * b).sum(axis=1)) < np.cos(_TURN[3])
+        if is_facet.any() and halving < _FACET_HALVINGS[mesh.dim]:
+            bends[_beside_bent_facets(mesh.points[edges], patches, is_facet)] = True
         if not bends.any() or len(mesh.points) + bends.sum() > _MOST_POINTS:
             break
         known, mesh = len(mesh.points), mesh.split(edges[bends], middles[bends])
     return mesh
+
+
+def _beside_bent_facets(ends: Array, patches: Patches, is_facet: Array) -> Array:
+    """The edges, with `ends` (e, 2, 3), whose boxes meet facets that differ much in direction."""
+    lower, upper = ends.min(axis=1), ends.max(axis=1)
+    edge, patch = patches.tree.overlaps(lower, upper)
+    edge, patch = edge[is_facet[patch]], patch[is_facet[patch]]
+    meets = patches.may_meet(patch, lower[edge], upper[edge], 0.0)
+    edge, normals = edge[meets], patches.surfaces.normal[patches.surface[patch[meets]]]
+    cosines = (normals * normals[np.searchsorted(edge, edge)]).sum(axis=1)
+    return edge[np.abs(cosines) < np.cos(_TURN[3])]
 
 
 def _cut_along(mesh: Mesh, patches: Patches, chosen: Array, tolerance: float) -> Mesh:
@@ -154,6 +160,8 @@ def _onto(
 def _cut_where_edges_leave(mesh: Mesh, domain: Domain) -> Mesh:
     """Split the edges that still run from the inside to the outside, where they first leave."""
     sides = domain.side(mesh.points, domain.tolerance)
+    if mesh.dim < domain.dim:
+        sides = np.where(sides == OUTSIDE, OUTSIDE, INSIDE)  # a slice may run along a flat face
     corners = sides[mesh.cells.T]
     edges = mesh.edges((corners.min(axis=0) == INSIDE) & (corners.max(axis=0) == OUTSIDE))
     edges = edges[sides[edges].prod(axis=1) < 0]
@@ -161,6 +169,7 @@ def _cut_where_edges_leave(mesh: Mesh, domain: Domain) -> Mesh:
         return mesh
     a, b = mesh.points[np.where(sides[edges[:, 0]] == INSIDE, edges.T, edges.T[::-1])]
     edge, start, _, probes = domain.stretches(a, b)
-    outside, fraction = ~domain.inside(probes), np.ones(len(edges))
+    outside, fraction = ~domain.contains(probes), np.ones(len(edges))
     np.minimum.at(fraction, edge[outside], start[outside])
-    return mesh.split(edges, a + fraction[:, None] * (b - a))
+    leaves = fraction * mesh.lengths(edges) > 16 * domain.tolerance
+    return mesh.split(edges[leaves], (a + fraction[:, None] * (b - a))[leaves])

@@ -111,6 +111,13 @@ def test_refinement_follows_the_values(expr):
     assert measure(mesh.boundary()) == pytest.approx(4)
 
 
+def test_a_slice_along_a_face_of_many_facets():
+    angles = 2 * pi * np.arange(150) / 150
+    hull = ConvexHull([(np.cos(angle), np.sin(angle), top) for angle in angles for top in (0, 1)])
+    mesh = tessellate(MeshDomain.from_surface(hull.points, hull.simplices), ((2, 1.0),))
+    assert measure(mesh) == pytest.approx(75 * np.sin(2 * pi / 150), rel=3e-4)
+
+
 def test_no_basis_function_hides_between_the_points():
     uh = mf.Function(mf.SplineSpace(mf.Interval(0, 1), 1e-4, degree=1))
     uh.coefficients[4321] = 1
