@@ -27,6 +27,7 @@ from meshfree.interpolation.samples import (
 )
 from meshfree.kernels import Matern, Polyharmonic, tabulate_translates
 from meshfree.nodes import fill_distance
+from meshfree.quadrature import boundary_measure, measure
 from meshfree.spaces.space import as_domain
 
 _MOST_CENTRES = 12_000
@@ -43,13 +44,13 @@ def extended_surface_spline(
     For smooth data the L2 error is of order 2m in the fill distance δ, where the plain spline
     reaches at most m + 1/2. Only values in the domain are needed.
 
-    The extra centres fill a band of width `margin` around the domain, by default a fifth of its
-    diameter. Of all interpolants with these centres, the result has the least Σ a_i a_j η_ij,
-    where η is the Matérn kernel of order m - d/2 and length δ. There may be 12,000 centres in all.
+    The extra centres fill a band of width `margin` around the domain. By default that is its
+    volume over its surface, so that the band is about as large as the domain. Of all interpolants
+    with these centres, the result has the least Σ a_i a_j η_ij, where η is the Matérn kernel of
+    order m - d/2 and length δ. There may be 12,000 centres in all.
     """
     domain = as_domain(domain)
     dim, m = domain.dim, as_sobolev_order(m, domain.dim)
-    margin = domain.diameter / 5 if margin is None else as_positive(margin, "margin")
     points, values = as_samples(points, values, dim)
     require_dense_size(len(points), _MOST_CENTRES)
     require_in_domain(points, domain)
@@ -59,7 +60,9 @@ def extended_surface_spline(
     monomials = polynomial_part(kernel, points, m - 1)
 
     delta = fill_distance(points, domain)
-    extra = _centres_around(domain, points, delta, margin)
+    if margin is None:
+        margin = max(measure(domain) / boundary_measure(domain), 2 * delta)
+    extra = _centres_around(domain, points, delta, as_positive(margin, "margin"))
     centres, undifferentiated = np.vstack([points, extra]), [(0,) * dim]
     require_dense_size(len(centres), _MOST_CENTRES, _TOO_MANY)
     at_points, at_extra = (monomials.tabulate(x, undifferentiated)[0] for x in (points, extra))

@@ -63,6 +63,12 @@ def test_beats_the_plain_spline_in_a_cube():
     assert error(extended, cube) < error(plain, cube)
 
 
+def test_a_thin_domain_gets_a_thin_band():
+    strip = mf.Rectangle((0, 0), (50, 1))
+    points = mf.generate_nodes(strip, 100)
+    assert len(extended_surface_spline(points, np.sin(points[:, 0] / 5), strip).centres) < 500
+
+
 def test_a_margin_too_narrow_for_any_centre_leaves_the_plain_spline():
     x, interval = np.array([[0.4], [0.5], [0.6]]), mf.Interval(0, 1)
     s = extended_surface_spline(x, smooth(x), interval, margin=1e-6)
