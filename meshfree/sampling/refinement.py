@@ -90,7 +90,7 @@ def _following_values(
             misses = np.abs(between - (values[edges[:, 0]] + values[edges[:, 1]]) / 2)
             errors = (misses / _ranges(np.vstack([values, between]), owner)).max(axis=1)
         # Close in on the places where the data stops being defined, but not within them.
-        is_defined = np.isfinite(values).all(axis=1)[edges].any(axis=1)
+        is_defined = np.any(np.isfinite(values[edges]).all(axis=2), axis=1)
         errors = _with_neighbours(np.where(np.isfinite(errors), errors, is_defined), edges, mesh)
         worst = np.flatnonzero(errors > _TOLERANCE[mesh.dim])
         worst = worst[np.argsort(-errors[worst] * mesh.lengths(edges[worst]))[:room]]
