@@ -95,6 +95,11 @@ def test_a_polynomial_solution_is_found(domain, count, degree, condition):
     assert poisson_error(V, linear**degree, condition) < 1e-8
 
 
+def test_crowded_nodes_at_a_sharp_tip_do_not_spoil_the_solution():
+    V = LocalRBFSpace(mf.Polygon([(0, 0), (1, 0), (1, 0.07)]), 500)
+    assert poisson_error(V, x**2 + y) < 1e-6
+
+
 def test_graded_nodes_resolve_the_corner_of_nafems_t4():
     plate = mf.Rectangle((0, 0), (0.6, 1))
     nodes = mf.generate_nodes(plate, 1000, spacing=0.002 + sympy.sqrt((x - 0.6) ** 2 + y**2))

@@ -75,7 +75,7 @@ def _stretching(domain: Domain, nodes: Array) -> AxisMap:
         offsets = np.abs(scaled[near[:, 1:]] - scaled[sample, None])
         is_along = offsets > 0.69 * distances[:, 1:, None]  # within about 45° of the axis
         steps = np.median(np.where(is_along, distances[:, 1:, None], np.inf).min(axis=1), axis=0)
-        if steps.max() <= leeway * steps.min():
+        if steps.max() <= leeway * steps.min():  # also if no axis has a neighbour along it
             break
         # An axis may have no neighbour along it at all, so each correction is limited.
         scales, leeway = scales / np.minimum(steps / steps.min(), 5), 1.15

@@ -21,10 +21,10 @@ KEPT_BYTES = 2**28
 
 _ATTEMPTS = 8
 _WORST_AMPLIFICATION = 1e5
+#: ε may pass that of the model patch by this factor before the quadrature suffers.
 _SHARPER = 1.25
-_DAMPED_CONDITION = 1e9
-#: Factors for ε, each with the condition up to which the fit is then left to interpolate.
-_SECOND_TRIES = ((1.0, 2e10), (_SHARPER, 1e11))
+#: Past the first condition a kernel is sharpened; past the second, the fit is damped to the third.
+_GOOD_CONDITION, _WORST_CONDITION, _DAMPED_CONDITION = 5e9, 1e11, 1e9
 _ENTRIES_AT_ONCE = 2**18
 
 
@@ -89,41 +89,42 @@ class Fitter:
         return self.interpolation.amplification((points - origin) / radius, probes)
 
     def _fit(self, patches: Array, stencil: Array) -> Fits:
-        """Where rounding would spoil a fit, sharpen the kernel once; failing that, damp the fit.
-
-        A kernel sharper still would slip between the quadrature points.
-        """
+        """Where rounding would spoil a fit, sharpen the kernel; failing that, damp the fit."""
         points = self.nodes[stencil].mT
         origin = points.mean(axis=2, keepdims=True)
         offsets, solve = points - origin, self.interpolation.solve
-        scale = self._scale(patches, stencil, offsets)
-        modes, from_data, condition = solve(offsets * scale, _DAMPED_CONDITION)
-        rows = np.flatnonzero(condition >= _DAMPED_CONDITION)
-        for factor, limit in _SECOND_TRIES[: 2 if self.epsilon is None else 1]:
+        scale, sharper = self._scales(patches, stencil, offsets)
+        modes, from_data, condition = solve(offsets * scale, _GOOD_CONDITION)
+        rows = np.flatnonzero(condition >= _GOOD_CONDITION)
+        scale[rows] = sharper[rows]
+        for limit in (_WORST_CONDITION, _DAMPED_CONDITION):
             if len(rows):
-                *matrices, condition = solve(factor * scale[rows] * offsets[rows], limit)
-                cured, rows = rows[condition < limit], rows[condition >= limit]
-                modes[cured], from_data[cured] = (each[condition < limit] for each in matrices)
-                scale[cured] *= factor
+                modes[rows], from_data[rows], condition = solve(offsets[rows] * scale[rows], limit)
+                rows = rows[condition >= limit]
         return Fits(stencil, origin, scale, offsets * scale, modes, from_data)
 
-    def _scale(self, patches: Array, stencil: Array, offsets: Array) -> Array:
-        """The ε (p, d, 1) along each axis. It differs between them only on stretched nodes."""
+    def _scales(self, patches: Array, stencil: Array, offsets: Array) -> tuple[Array, Array]:
+        """The ε (p, d, 1) along each axis, and a larger one that quadrature can still resolve.
+
+        ε differs between the axes only where the nodes are stretched and the user gave none.
+        """
+        scale = np.ones((*offsets.shape[:2], 1))
         if self.epsilon is not None and not self.flattest:
-            return np.full((*offsets.shape[:2], 1), self.epsilon)
-        scale = np.ones(offsets.shape[:2])
+            return scale * self.epsilon, scale * self.epsilon
         if self.epsilon is None:
             evening = self.even_nodes[stencil].std(axis=1) / offsets.std(axis=2)
             is_stretched = evening.max(axis=1) > NEARLY_EQUAL * evening.min(axis=1)
-            scale[is_stretched] = evening[is_stretched]
-        scale *= self.flattest / step_of(offsets * scale[..., None])[:, None]
+            scale[is_stretched] = evening[is_stretched, :, None]
+        scale *= self.flattest / step_of(offsets * scale)[:, None, None]
 
-        # The quadrature follows the boxes, so it limits ε where they are wide for their nodes.
+        # The Gauss points were chosen for the model patch, so the boxes set the limit for ε.
         cells = self._cells(patches)
-        widths = (self.cover.upper[cells] - self.cover.lower[cells]).max(axis=1)
-        widest = _SHARPER * self.flattest * box_steps(offsets.shape[1], self.interpolation.degree)
-        scale /= np.maximum((scale * widths).max(axis=1, keepdims=True) / widest, 1)
-        return np.maximum(scale, self.epsilon or 0)[..., None]
+        widths = (self.cover.upper[cells] - self.cover.lower[cells]).max(axis=1)[..., None]
+        model = self.flattest * box_steps(offsets.shape[1], self.interpolation.degree)
+        room = _SHARPER * model / (scale * widths).max(axis=1, keepdims=True)
+        usual, sharper = scale * room.clip(max=1), scale * room.clip(max=4)
+        sharper = np.maximum(sharper, _SHARPER * usual)
+        return np.maximum(usual, self.epsilon or 0), np.maximum(sharper, self.epsilon or 0)
 
 
 class FitCache:

@@ -25,7 +25,7 @@ _LEAST_KINKED_EPSILON = 0.02
 #: Rounding errors in H¹ are about 1e-17 of the condition. On a line, nodes crowd more often.
 _MODEL_CONDITION = {1: 1e5, 2: 1e8, 3: 1e8}
 _GIVEN_CONDITION = 1e9
-_QUADRATURE_DEFECT = 3e-8
+_QUADRATURE_DEFECT = 1.5e-8
 _MOST_GAUSS_POINTS = {1: 400, 2: 32, 3: 14}
 
 
@@ -44,12 +44,12 @@ def tune(
 ) -> tuple[float, int]:
     """The least ε · spacing and the Gauss points a direction, for boxes of `widths` (m, d)."""
     dim, degree = widths.shape[1], interpolation.degree
-    model, steps = ModelPatch(interpolation, dim), widths.max(axis=1) / box_steps(dim, degree)
+    model, steps = ModelPatch(interpolation, dim), widths / box_steps(dim, degree)
     if kernel.epsilon is None:
         least = _LEAST_ANALYTIC_EPSILON if math.isinf(kernel.kink) else _LEAST_KINKED_EPSILON
         flattest = sharpest = model.flattest(least, _MODEL_CONDITION[dim])
     else:
-        least = kernel.epsilon * widths.min() / box_steps(dim, degree)
+        least = kernel.epsilon * steps.min()
         flattest = model.flattest(least, _GIVEN_CONDITION)
         sharpest = max(flattest, kernel.epsilon * steps.max())
         if flattest > least:
@@ -60,24 +60,35 @@ def tune(
             )
         else:
             flattest = 0.0
-    if dim == 1:
-        sharpest *= 2  # points are cheap on a line, and its boxes vary most
+    return flattest, _gauss_points(kernel, model, sharpest, widths, diameter)
 
-    # A kink costs so many points that the defect is only kept below the error of the space.
-    resolution = float(np.median(steps)) / diameter
-    needed = max(_QUADRATURE_DEFECT, 0.1 * (3 * resolution) ** degree)
-    defect = _QUADRATURE_DEFECT if math.isinf(kernel.kink) else min(needed, 1e-3)
+
+def _gauss_points(
+    kernel: Kernel, model: "ModelPatch", epsilon: float, widths: Array, diameter: float
+) -> int:
+    """The fewest points a direction whose defect does not show in the solution."""
+    (count, dim), degree = widths.shape, model.degree
+    if dim == 1:
+        epsilon *= 2  # points are cheap on a line, and its boxes vary most
+    # The defects of many boxes partly cancel, and no rule gets below the rounding errors.
+    allowed = _QUADRATURE_DEFECT * np.clip(math.sqrt(count / 500), 0.2, 1)
+    allowed = max(allowed, 2e-17 * model.condition(epsilon))
+    step = np.median(widths.max(axis=1)) / box_steps(dim, degree)
+    harmless = np.clip(0.1 * (3 * step / diameter) ** degree, allowed, 1e-3)
+    if math.isfinite(kernel.kink):
+        allowed = harmless  # a kink costs so many points that we only stay below the error
+
     boxes_across = max(1.0, diameter / math.sqrt(dim) / widths.max())
     order, most = degree + 2, _MOST_GAUSS_POINTS[dim]
-    while (error := model.defect(sharpest, order, boxes_across)) > defect and order < most:
+    while (defect := model.defect(epsilon, order, boxes_across)) > allowed and order < most:
         order = min(order + 1 + order // 12, most)
-    if error > max(defect, 10 * min(needed, 1e-3)):
+    if defect > 10 * harmless:
         warn(
             f"{kernel!r} is too rough or too narrow for {most} Gauss points a direction, so the "
-            f"relative error in H¹ may stall at {error:.0e}. Leave the kernel out, or take a "
+            f"relative error in H¹ may stall at {defect:.0e}. Leave the kernel out, or take a "
             "smoother or wider one."
         )
-    return flattest, order
+    return order
 
 
 def step_of(centres: Array) -> Array:
@@ -89,22 +100,21 @@ class ModelPatch:
     """A patch at the origin, on a grid of unit step that is shaken a little."""
 
     def __init__(self, interpolation: Interpolation, dim: int) -> None:
-        self._interpolation, self._dim = interpolation, dim
+        self._interpolation, self._dim, self.degree = interpolation, dim, interpolation.degree
         count = stencil_size(dim, interpolation.degree)
         reach = math.ceil(count ** (1 / dim))
         grid = lattice((2 * reach + 1,) * dim) - reach
         grid = grid + np.random.default_rng(0).uniform(-0.2, 0.2, grid.shape)
         self._centres = grid[np.argsort((grid**2).sum(axis=1))[:count]].T[None]
 
-    def flattest(self, least: float, condition: float) -> float:
-        """The first ε from `least` upwards at which the fit is better conditioned than this."""
+    def condition(self, epsilon: float) -> float:
+        return float(self._interpolation.solve(epsilon * self._centres, _GIVEN_CONDITION)[2][0])
+
+    def flattest(self, least: float, limit: float) -> float:
+        """The first ε from `least` upwards at which the condition of the fit is below `limit`."""
         candidates = [least, *(2 ** (k / 8) for k in range(-160, 17) if 2 ** (k / 8) > least)]
-
-        def is_sound(epsilon: float) -> bool:
-            conditions = self._interpolation.solve(epsilon * self._centres, condition)[2]
-            return bool(conditions[0] < condition)
-
-        return candidates[min(bisect.bisect(candidates, False, key=is_sound), len(candidates) - 1)]
+        first = bisect.bisect(candidates, False, key=lambda e: self.condition(e) < limit)
+        return candidates[min(first, len(candidates) - 1)]
 
     def defect(self, epsilon: float, order: int, boxes_across: float) -> float:
         """How far Gauss' rule misses ∫ ∂(weight · fit · p)/∂x over a box, along lines in x.
@@ -112,7 +122,7 @@ class ModelPatch:
         Galerkin's method needs this integration by parts, and its relative error in H¹ does not
         fall below the defect. p stands for the flux, which varies on the scale of the domain.
         """
-        dim, degree = self._dim, self._interpolation.degree
+        dim, degree = self._dim, self.degree
         (nodes, weights), width = gauss(order), epsilon * box_steps(dim, degree)
         t = np.concatenate([nodes, [0, 1]])
         across = lattice((order,) * (dim - 1)) if dim > 1 else np.zeros((1, 0), dtype=int)
