@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy
-from scipy.special import kv, poch
+from scipy.special import k0, k1, kv, poch
 
 from meshfree.arrays import Array, as_count, as_positive
 from meshfree.kernels.kernel import Kernel
@@ -78,17 +78,17 @@ class Polyharmonic(Kernel):
     def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
         # Whole powers are products, which are many times faster than `**`.
         remainder = self.power % 2
-        monomial = (-1) ** self.order * (np.sqrt(r2) if remainder == 1 else r2 ** (remainder / 2))
-        for _ in range(self.order - 1):
-            monomial *= r2
+        root = np.sqrt(r2) if remainder == 1 else r2 ** (remainder / 2) if remainder else 1.0
+        monomial = math.prod([r2] * (self.order - 1), start=-root if self.order % 2 else root)
         if remainder:
             return _power_ladder(monomial, self.power, r2, steps)
         # Each rung is r^p (a log r + b), with p lower by two than the one before.
         log, a, b, rungs = 0.5 * np.log(r2), 1.0, 0.0, []
         for k in range(max(steps) + 1):
-            rungs.append(monomial * (a * log + b))
-            p = self.power - 2 * k
-            monomial, a, b = monomial / r2, p * a, p * b + a
+            if k:
+                p = self.power - 2 * (k - 1)
+                monomial, a, b = monomial / r2, p * a, p * b + a
+            rungs.append(monomial * (a * log + b if k else log))
         return [rungs[k] for k in steps]
 
 
@@ -115,7 +115,10 @@ class Matern(ScaledKernel):
             family = [np.exp(-r)]
             family.append((1 + r) * family[0])
         else:
-            family = [_bessel_power(mu, r) / _at_centre(mu) for mu in (lowest, lowest + 1)]
+            family = [_bessel_power(lowest, r) / _at_centre(lowest)]
+            if count > 1:
+                below = r2 * _bessel_power(lowest - 1, r) / _at_centre(lowest + 1)
+                family.append(family[0] + below)
         for mu in lowest + np.arange(1, count - 1):  # upwards, where K_ν itself would overflow
             family.append(family[-1] + r2 * family[-2] / (4 * mu * (mu - 1)))
         return [
@@ -127,7 +130,8 @@ class Matern(ScaledKernel):
 
 
 def _bessel_power(mu: float, r: Array) -> Array:
-    return r**mu * kv(mu, r)
+    bessel = {0: k0, 1: k1}.get(abs(mu))  # several times faster than the general routine
+    return r**mu * (bessel(r) if bessel else kv(mu, r))
 
 
 def _at_centre(mu: float) -> float:

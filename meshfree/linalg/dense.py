@@ -7,6 +7,8 @@ from meshfree.arrays import Array
 from meshfree.linalg.factorization import Factorization
 
 _PANEL = 192
+#: The reciprocal condition number below which some columns are rounding noise.
+_SINGULAR = 5e-15
 
 
 def factorize_dense(matrix: Array, hermitian: bool) -> Factorization:
@@ -33,15 +35,15 @@ def independent_columns(samples: Array, tolerance: float) -> tuple[Array, Array]
     """The QR factorisation of `samples` (m, n) without Q, leaving out dependent columns.
 
     Returns the k columns kept, and the coordinates R (k, n) of every column in the orthonormal
-    basis. R[:, kept] is upper triangular. Columns keep their order where they can.
+    basis. R[:, kept] is upper triangular. If the matrix is regular, all columns stay, in their
+    order. If not, those go that are closer than `tolerance` to the span of the others.
     """
     norms = np.linalg.norm(samples, axis=0)
     norms[norms == 0] = 1
     triangle = np.asarray(np.linalg.qr(samples / norms, mode="r"))
     kept = np.arange(samples.shape[1])
     # Without pivoting, a triangle can be singular to rounding and show no small diagonal entry.
-    is_singular = scipy.linalg.lapack.dgecon(triangle, np.linalg.norm(triangle, 1))[0] < 2e-16
-    if is_singular or np.abs(triangle.diagonal()).min() < tolerance:
+    if scipy.linalg.lapack.dgecon(triangle, np.linalg.norm(triangle, 1))[0] < _SINGULAR:
         # Only pivoting tells which columns to drop; it costs several times as much.
         triangle, order = scipy.linalg.qr(triangle, mode="r", pivoting=True)
         kept = order[np.abs(triangle.diagonal()) >= tolerance]

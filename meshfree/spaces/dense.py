@@ -11,7 +11,6 @@ import numpy as np
 import scipy.linalg
 
 from meshfree.arrays import Array, Derivative
-from meshfree.errors import warn
 from meshfree.geometry import Domain
 from meshfree.kernels import Kernel, tabulate_translates
 from meshfree.linalg.dense import independent_columns, multiply_by_triangle
@@ -22,8 +21,9 @@ from meshfree.spaces.groups import Groups
 from meshfree.spaces.polynomials import Monomials
 from meshfree.spaces.translates import TranslateBasis
 
-#: A raw function that is closer than this to the span of the others differs from it by noise.
-_RANK_TOLERANCE = 2e-14
+#: Once functions must be dropped, drop all that are closer than this to the span of the others.
+#: What distinguishes them has so few digits that its noise would spoil the solution.
+_RANK_TOLERANCE = 1e-11
 
 
 class DenseBasis(TranslateBasis):
@@ -52,12 +52,6 @@ class DenseBasis(TranslateBasis):
         self._transform = np.ascontiguousarray(
             scipy.linalg.lapack.dtrtri(self._coordinates[:, self._kept])[0]
         )
-        if self.size < len(nodes):
-            warn(
-                f"Only {self.size} of the {count} functions of {self!r} are independent in double "
-                "precision, so rounding limits the accuracy. Use a larger epsilon, a less smooth "
-                "kernel, fewer nodes, or LocalRBFSpace."
-            )
 
     def _tabulate_raw(self, points: Array, derivatives: Sequence[Derivative]) -> Array:
         """The table (derivatives, n, raw functions): polynomials, enrichments, translates."""
@@ -99,7 +93,7 @@ class DenseBasis(TranslateBasis):
         system = np.block([[at_nodes, translates], [np.zeros((count, count)), at_centres.T]])
         rhs = np.vstack([values, np.zeros((count, values.shape[1]))])
         if self.size < len(self.nodes):
-            solution = np.linalg.lstsq(system, rhs, rcond=_RANK_TOLERANCE)[0]
+            solution = np.linalg.lstsq(system, rhs, rcond=1e-14)[0]
         else:
             solution = np.linalg.solve(system, rhs)
         return self._coordinates @ np.insert(solution, [count] * len(self.enrichment), 0, axis=0)

@@ -112,7 +112,7 @@ class EnrichedBasis(Basis):
         super().__init__(basis.domain)
         assert basis.nodes is not None and basis.extension is None
         enrichment.require_continuity(basis.boxes)
-        self._basis, self._enrichment = basis, enrichment
+        self._basis, self.enrichment = basis, enrichment
         zero = (0,) * basis.domain.dim
         interpolants = basis.from_nodal_values(enrichment.tabulate(basis.nodes, [zero])[0])
 
@@ -137,7 +137,7 @@ class EnrichedBasis(Basis):
     def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
         table = self._basis.tabulate(groups, derivatives)
         count, points, dim = groups.points.shape
-        extras = self._enrichment.tabulate(groups.points.reshape(-1, dim), derivatives)
+        extras = self.enrichment.tabulate(groups.points.reshape(-1, dim), derivatives)
         local = self._interpolants[table.active]
         values = {}
         for alpha, extra in zip(derivatives, extras @ self._mixing, strict=True):

@@ -30,10 +30,11 @@ class RBFSpace(UniformSpace):
 
     `nodes` is a count or an array (N, d). The default kernel is r⁵, or r⁷ from `degree=3` on;
     neither has a parameter to tune. The default `degree` is the least that the kernel needs.
-    `shape=(d,)` makes a vector
-    space, and `enrich` adds sympy expressions. There are no side conditions, so `dim` is N + Q
-    for each component. Matrices are dense, and N is at most 8,000, unless the kernel is a
-    `Wendland` whose support is small.
+    `shape=(d,)` makes a vector space, and `enrich` adds sympy expressions.
+
+    There are no side conditions, so `dim` is N + Q for each component, less any translates that
+    rounding makes dependent on the others. Matrices are dense, and N is at most 8,000, unless the
+    kernel is a `Wendland` whose support is small.
     """
 
     def __init__(
@@ -55,6 +56,9 @@ class RBFSpace(UniformSpace):
         if kernel is None:
             kernel = _default_kernel(self.nodes, degree)
         self.kernel = fit_kernel(kernel, self.nodes, domain.diameter)
+        is_flattened = kernel.epsilon is None and math.isinf(kernel.kink)
+        if is_flattened:
+            self.kernel.epsilon = _flatten(self.kernel, domain)
         self.degree = self.kernel.order - 1 if degree is None else degree
         if self.degree < self.kernel.order - 1:
             raise InputError(
@@ -70,6 +74,12 @@ class RBFSpace(UniformSpace):
                 basis = EnrichedBasis(basis, Enrichment(extras, domain))
         else:
             basis = DenseBasis(domain, self.nodes, self.kernel, self.degree, enrichment)
+            if basis.size < len(self.nodes) and not is_flattened:
+                warn(
+                    f"Only {basis.size} functions of {basis!r} are independent in double "
+                    "precision, so rounding limits the accuracy. Use a larger epsilon, a less "
+                    "smooth kernel, fewer nodes, or LocalRBFSpace."
+                )
         _warn_of_gaps(basis)
         super().__init__(basis, shape)
 
@@ -101,6 +111,17 @@ def _default_kernel(nodes: Array, degree: int | None) -> Kernel:
     if degree is None:
         degree = 2 if determines_polynomials(nodes, 2) else 1
     return Polyharmonic(2 * min(max(degree, 1), 3) + 1)
+
+
+def _flatten(kernel: Kernel, domain: Domain) -> float:
+    """A smaller ε than the one that keeps all translates of an analytic kernel independent.
+
+    That one grows like 1/h, and then the error near the boundary grows with the nodes. A flatter
+    kernel converges, at the price of the translates that rounding makes redundant.
+    """
+    assert kernel.epsilon is not None
+    excess = max(1.0, kernel.epsilon * domain.diameter / 4)
+    return kernel.epsilon / math.sqrt(excess)
 
 
 def _choose_sparse(domain: Domain, count: int, kernel: Kernel | None) -> bool:

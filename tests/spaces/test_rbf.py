@@ -70,6 +70,11 @@ def test_every_kernel_converges_without_tuning(kernel):
     assert fine < min(coarse / 4, 1e-3)
 
 
+def test_the_default_gaussian_does_not_get_worse_with_more_nodes():
+    errors = [mf.errornorm(BELL, solve_robin(on_grid(n**2, mf.Gaussian()))) for n in (9, 13, 17)]
+    assert max(errors) < 1e-6
+
+
 @pytest.mark.parametrize("method", ["uniform", "random"])
 def test_the_default_rule_does_not_limit_the_accuracy(method):
     domain = mf.Polygon([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)])
