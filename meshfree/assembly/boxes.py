@@ -84,7 +84,7 @@ class Selection(Protocol):
 
 @dataclass(frozen=True)
 class BoundaryStrip:
-    """The boxes within two widths of some parts of the boundary."""
+    """The boxes that meet some parts of the boundary, and their neighbours."""
 
     parts: tuple[Any, ...]
 
@@ -93,5 +93,5 @@ class BoundaryStrip:
             np.hstack([boundary_rule(domain, *boxes, 1, w).box for w in self.parts])
         )
         lower, upper = boxes[0][touched], boxes[1][touched]
-        margin = 1.5 * (upper - lower)
+        margin = 0.9 * (upper - lower)
         return np.unique(overlapping_pairs(boxes, (lower - margin, upper + margin))[0])

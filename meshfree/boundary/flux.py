@@ -8,6 +8,7 @@ so the *flux* is (f - div m)·n, and the *moment* is m n. A second-order form ha
 """
 
 import itertools
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,45 +16,36 @@ import sympy
 
 from meshfree.arrays import Array, Derivative
 from meshfree.forms import Form
-from meshfree.forms.calculus import along_axes, directional
+from meshfree.forms.arity import linear_parts
+from meshfree.forms.calculus import along_axes
 from meshfree.forms.data import PointData
 from meshfree.forms.fields import Axes, Field, fields_in
 from meshfree.geometry import Domain
 from meshfree.symbolic import axis_of
 
 
-def coefficient(integrand: sympy.Expr, kind: type, component: int, axes: Axes) -> sympy.Expr:
-    """What multiplies one derivative of one component of the test or the trial function."""
-
-    def unit(field: Field) -> int | None:
-        is_it = isinstance(field.terminal, kind) and (field.component, field.axes) == (
-            component,
-            axes,
-        )
-        return 1 if is_it else None
-
-    if not any(map(unit, integrand.atoms(Field))):
-        return sympy.S.Zero
-    return directional(integrand, unit)
+def coefficients(integrand: sympy.Expr, kind: type, component: int) -> dict[Axes, sympy.Expr]:
+    """What multiplies each derivative of one component of the test or the trial function."""
+    found: dict[Axes, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+    for field, part in linear_parts(integrand, kind).items():
+        if field is not None and field.component == component:
+            found[field.axes] += part
+    return found
 
 
 def normal_part(
     integrand: sympy.Expr, kind: type, component: int, n: Array, order: int
 ) -> sympy.Expr:
     """The integrand with each derivative of this order replaced by the normal, and others by 0."""
-    return sympy.Add(
-        *(
-            coefficient(integrand, kind, component, axes) * sympy.Mul(*n[list(axes)])
-            for axes in itertools.combinations_with_replacement(range(len(n)), order)
-        )
-    )
+    parts = coefficients(integrand, kind, component).items()
+    return sympy.Add(*(sympy.Mul(c, *n[list(axes)]) for axes, c in parts if len(axes) == order))
 
 
 def _second_order(integrand: sympy.Expr, kind: type, component: int, dim: int) -> Array:
     """The symmetric matrix m."""
-    m = np.empty((dim, dim), dtype=object)
+    m, parts = np.empty((dim, dim), dtype=object), coefficients(integrand, kind, component)
     for j, k in itertools.combinations_with_replacement(range(dim), 2):
-        m[j, k] = m[k, j] = coefficient(integrand, kind, component, (j, k)) / (1 if j == k else 2)
+        m[j, k] = m[k, j] = parts[j, k] / (1 if j == k else 2)
     return m
 
 

@@ -19,7 +19,7 @@ import sympy
 
 from meshfree.arrays import Array, Derivative
 from meshfree.boundary.flux import (
-    coefficient,
+    coefficients,
     flux,
     from_inside,
     integrand_at_boundary,
@@ -141,7 +141,7 @@ class Nitsche:
     def _upwinding(self, i: int, adjoint: sympy.Expr, leading: sympy.Expr) -> sympy.Expr:
         """The penalty that a first-order term needs: b·n, where its sign would cost coercivity."""
         own = normal_part(self._tangent, Test, i, self._n, 1)
-        speeds = [coefficient(own, Trial, i, ()), coefficient(adjoint, Test, i, ())]
+        speeds = [coefficients(own, Trial, i)[()], coefficients(adjoint, Test, i)[()]]
         if not any(speed != 0 for speed in speeds):
             return sympy.S.Zero
         sign = sympy.sign(leading + _TINY)

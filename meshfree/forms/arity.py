@@ -1,10 +1,12 @@
 """Which of the test and the trial function an integrand is linear in, read from its structure."""
 
+from collections import defaultdict
+
 import sympy
 
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Test, Trial
-from meshfree.forms.fields import ArgumentField, Field
+from meshfree.forms.fields import ArgumentField, Field, fields_in
 
 #: The degree of a term in the test function and in the trial function.
 Degrees = tuple[int, int]
@@ -44,6 +46,37 @@ def degrees_of(expr: sympy.Expr) -> dict[Degrees, sympy.Expr]:
     if isinstance(expr, sympy.conjugate | sympy.re | sympy.im):
         return degrees_of(expr.args[0])
     raise _nonlinear(expr, not any(isinstance(f.terminal, Trial) for f in expr.atoms(Field)))
+
+
+def linear_parts(expr: sympy.Expr, kind: type) -> dict[Field | None, sympy.Expr]:
+    """Write `expr` as Σ part · field over the fields of one argument; None has the remainder.
+
+    The expression must be affine in those fields. Reading the parts from its structure is many
+    times faster than differentiating, and expands nothing.
+    """
+    if isinstance(expr, Field):
+        return {expr: sympy.S.One} if isinstance(expr.terminal, kind) else {None: expr}
+    if isinstance(expr, sympy.Add):
+        terms = defaultdict(list)
+        for term in expr.args:
+            for field, part in linear_parts(term, kind).items():
+                terms[field].append(part)
+        return (
+            {None: expr} if set(terms) == {None} else {f: sympy.Add(*t) for f, t in terms.items()}
+        )
+    if isinstance(expr, sympy.Mul):
+        for i, factor in enumerate(expr.args):
+            if set(parts := linear_parts(factor, kind)) != {None}:
+                others = expr.args[:i] + expr.args[i + 1 :]
+                return {field: sympy.Mul(part, *others) for field, part in parts.items()}
+        return {None: expr}
+    fields = fields_in(expr, kind) if expr.args else []
+    if not fields:
+        return {None: expr}
+    # A Piecewise or a conjugate: put in zeros, and a one for each field in turn.
+    zeros = dict.fromkeys(fields, sympy.S.Zero)
+    rest = expr.xreplace(zeros)
+    return {None: rest} | {f: expr.xreplace(zeros | {f: sympy.S.One}) - rest for f in fields}
 
 
 def _nonlinear(term: sympy.Expr, is_test: bool) -> FormError:

@@ -8,7 +8,7 @@ import sympy
 from meshfree.arrays import Array
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Test, Trial
-from meshfree.forms.arity import degrees_of
+from meshfree.forms.arity import degrees_of, linear_parts
 from meshfree.forms.calculus import along_axes, directional
 from meshfree.forms.data import Constant, as_data
 from meshfree.forms.fields import ZERO, Field, Terminal, replace_fields
@@ -70,7 +70,12 @@ def _sides(integrand: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     for term in sympy.Add.make_args(integrand):
         has_trial = {trial for _, trial in degrees_of(term)}
         if has_trial == {0, 1}:
-            linear.append(directional(term, lambda f: f if is_trial(f.terminal) else None))
+            if term.has(sympy.conjugate, sympy.re, sympy.im):  # these must stay on the unknown
+                linear.append(directional(term, lambda f: f if is_trial(f.terminal) else None))
+            else:
+                linear += [
+                    sympy.Mul(c, f) for f, c in linear_parts(term, Trial).items() if f is not None
+                ]
             constant.append(replace_fields(term, lambda f: 0 if is_trial(f.terminal) else None))
         else:
             (linear if 1 in has_trial else constant).append(term)

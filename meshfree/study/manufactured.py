@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from meshfree.boundary.flux import coefficient, flux, order_in
+from meshfree.boundary.flux import coefficients, flux, order_in
 from meshfree.forms import Constant, FacetNormal, Form, Function, Measure
 from meshfree.forms.arguments import Test
 from meshfree.forms.calculus import along_axes
@@ -59,7 +59,7 @@ def _is_smooth(integrand: sympy.Expr, space: Space) -> bool:
     if any(order_in(integrand, Test, i) > 1 for i in components):
         return False
     axes = range(space.domain.dim)
-    f = tuple(coefficient(integrand, Test, i, (axis,)) for i in components for axis in axes)
+    f = tuple(coefficients(integrand, Test, i)[(axis,)] for i in components for axis in axes)
     data = fields_in(sympy.Tuple(*f))
     return not interfaces_of(f) and all(isinstance(field.terminal, Constant) for field in data)
 
@@ -68,9 +68,9 @@ def _by_parts(integrand: sympy.Expr, measure: Measure, space: Space) -> Form:
     v, n = Test(space), FacetNormal(space.domain).components()
     inside = on_boundary = sympy.S.Zero
     for i in range(len(space.bases)):
-        source = coefficient(integrand, Test, i, ())
+        source = coefficients(integrand, Test, i)[()]
         for axis in range(space.domain.dim):
-            source -= along_axes(coefficient(integrand, Test, i, (axis,)), (axis,))
+            source -= along_axes(coefficients(integrand, Test, i)[(axis,)], (axis,))
         inside += sympy.Mul(source, v.field(i))
         on_boundary += sympy.Mul(flux(integrand, Test, i, n, 1), v.field(i))
     return Form({measure: inside, replace(measure, kind="ds"): on_boundary})
