@@ -14,7 +14,7 @@ from meshfree.linalg.iteration import Method
 #: Entries of an equilibrated matrix below the first are left out of the preconditioner, and
 #: those above the second join unknowns into an aggregate.
 NEGLIGIBLE, STRONG = 0.01, 0.05
-_STEPS = 100
+_TIGHT = 0.2
 _COARSEST = 3000
 
 
@@ -25,10 +25,29 @@ def multigrid(matrix: Matrix, hermitian: bool, constant: Array) -> Method | None
     """
     if not looks_elliptic(matrix.diagonal()):
         return None
-    cycle = _cycle(thinned(matrix, constant), hermitian, constant)
+    cycle = _cycle(thinned(matrix, constant), hermitian, constant, ("gauss_seidel", {}))
+    return _krylov(matrix, hermitian, cycle, steps=100)
+
+
+def block_multigrid(matrix: Matrix, hermitian: bool, constant: Array) -> Method | None:
+    """A method whose steps cost ten times as much, for scattered nodes and high degrees.
+
+    Their basis functions are nearly dependent on their neighbours, so it relaxes each unknown
+    together with those to which it is tightly coupled.
+    """
+    if not looks_elliptic(matrix.diagonal()):
+        return None
+    matrix.sum_duplicates()  # PyAMG wants sorted columns
+    blocks = _entries_above(matrix, _TIGHT)
+    smoother = "schwarz", {"subdomain": blocks.indices, "subdomain_ptr": blocks.indptr}
+    whole = _entries_above(matrix, 0)
+    return _krylov(matrix, hermitian, _cycle(whole, hermitian, constant, smoother), steps=60)
+
+
+def _krylov(matrix: Matrix, hermitian: bool, cycle: Any, steps: int) -> Method | None:
     if cycle is None:
         return None
-    krylov, steps = (cg, _STEPS) if hermitian else (bicgstab, _STEPS // 2)  # two products a step
+    krylov, steps = (cg, steps) if hermitian else (bicgstab, steps // 2)  # two products a step
     return lambda rhs, goal: krylov(matrix, rhs, rtol=goal, maxiter=steps, M=cycle)[0]
 
 
@@ -43,19 +62,28 @@ def thinned(matrix: Matrix, constant: Array, first_row: int = 0) -> Matrix:
     A stencil of high order has few large entries, and they precondition as well as all do.
     `matrix` may be just the rows from `first_row` on.
     """
-    kept = np.flatnonzero(np.abs(matrix.data) > NEGLIGIBLE)
-    pattern = matrix.indices[kept], np.searchsorted(kept, matrix.indptr)
-    thin = scipy.sparse.csr_array(
-        (matrix.data[kept], *(index.astype(np.int32) for index in pattern)), shape=matrix.shape
-    )
+    thin = _entries_above(matrix, NEGLIGIBLE)
     rows = np.arange(matrix.shape[0], dtype=np.int32)
     lumped = (matrix @ constant - thin @ constant) / constant[first_row + rows]
     return thin + scipy.sparse.csr_array((lumped, (rows, first_row + rows)), shape=matrix.shape)
 
 
-def _cycle(matrix: Matrix, hermitian: bool, constant: Array) -> Any:
+def _entries_above(matrix: Matrix, limit: float) -> Matrix:
+    """A copy with the larger entries alone, and with the 32-bit indices that PyAMG needs."""
+    kept = np.flatnonzero(np.abs(matrix.data) > limit)
+    pattern = matrix.indices[kept], np.searchsorted(kept, matrix.indptr)
+    return scipy.sparse.csr_array(
+        (matrix.data[kept], *(index.astype(np.int32) for index in pattern)), shape=matrix.shape
+    )
+
+
+def _cycle(matrix: Matrix, hermitian: bool, constant: Array, finest_smoother: Any) -> Any:
     """One symmetric V-cycle as a linear operator, or None if the hierarchy breaks down."""
     import pyamg
+
+    def smoothers(sweep: str) -> list[Any]:
+        by_level: list[Any] = [finest_smoother, ("gauss_seidel", {})]
+        return [(name, options | {"sweep": sweep}) for name, options in by_level]
 
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
@@ -66,8 +94,8 @@ def _cycle(matrix: Matrix, hermitian: bool, constant: Array) -> Any:
                 strength=("symmetric", {"theta": STRONG}),
                 # Unlike the default weight, this one draws no random numbers.
                 smooth=("jacobi", {"omega": 1.6, "weighting": "local"}),
-                presmoother=("gauss_seidel", {"sweep": "forward"}),
-                postsmoother=("gauss_seidel", {"sweep": "backward"}),
+                presmoother=smoothers("forward"),
+                postsmoother=smoothers("backward"),
                 improve_candidates=None,
                 max_coarse=_COARSEST,
                 coarse_solver="splu",

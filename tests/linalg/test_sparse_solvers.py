@@ -27,6 +27,7 @@ def force(patch, method):
         patch.setattr(sparse, "_MOST_BAND_BYTES", 0)
     if method == "multigrid":
         patch.setattr(sparse, "_MULTIGRID_FROM", 0)
+        patch.setattr(sparse, "_BLOCK_MULTIGRID_FROM", 0)
         patch.setattr(multigrid, "_COARSEST", 50)
 
 
@@ -157,6 +158,17 @@ def test_multigrid_needs_no_help_on_elliptic_matrices(monkeypatch, kind):
     matrix = example(kind, 40)
     x = np.random.default_rng(0).random(1600)
     np.testing.assert_allclose(factorize(matrix, may_iterate=True).solve(matrix @ x), x, atol=1e-9)
+
+
+def test_multigrid_copes_with_nearly_dependent_neighbours(monkeypatch):
+    """Each pair of basis functions is replaced by two that are almost the same."""
+    force(monkeypatch, "multigrid")
+    forbid_direct_solvers(monkeypatch)
+    rng = np.random.default_rng(0)
+    pairs = [0.5 + gap * np.array([[1, -1], [-1, 1]]) for gap in 10 ** rng.uniform(-3, -1, 450)]
+    change = scipy.sparse.block_diag(pairs)
+    matrix, x = scipy.sparse.csr_array(change.T @ laplacian(30)[0] @ change), rng.random(900)
+    np.testing.assert_allclose(factorize(matrix, may_iterate=True).solve(matrix @ x), x, atol=1e-5)
 
 
 def test_without_permission_the_method_is_direct(monkeypatch):
