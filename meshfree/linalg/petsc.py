@@ -5,6 +5,7 @@ Every function here is collective. The module is imported only when a solve is d
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -56,11 +57,9 @@ class DirectSolver:
         starts, columns, entries = pc.getOperators()[1].getValuesCSR()
         self._solver: Factorization | None = None
         if size := len(starts) - 1:
-            try:
-                matrix = scipy.sparse.csr_array((entries.real, columns, starts), (size, size))
+            matrix = scipy.sparse.csr_array((entries.real, columns, starts), (size, size))
+            with suppress(np.linalg.LinAlgError):
                 self._solver = factorize(matrix)
-            except np.linalg.LinAlgError:
-                return
 
     def apply(self, pc: Any, rhs: Any, x: Any) -> None:
         # A NaN reaches all ranks with the next norm, which an exception would not.
@@ -126,8 +125,8 @@ class DistributedSystem:
             yield self._krylov(_GMRES, self._matrix)
             raise SolverError(
                 "The PETSc solver chosen with petsc_options does not converge. Choose a stronger "
-                "preconditioner, raise ksp_max_it, or leave pc_type out to get the default. If "
-                "nothing helps, check that the problem has a unique solution."
+                "preconditioner, raise ksp_max_it, lower ksp_rtol, or leave pc_type out to get the "
+                "default. If nothing helps, check that the problem has a unique solution."
             )
         if self._thin is not None:
             conjugate_gradients = {"ksp_type": "cg"} if self._hermitian else {}
@@ -136,17 +135,17 @@ class DistributedSystem:
         yield self._krylov(_GATHERED, self._matrix)
 
     def _krylov(self, defaults: Mapping[str, Any], approximation: Any) -> Method:
-        # Inner solvers read their options as late as the first solve, so these stay until the end.
+        # Inner solvers read their options as late as the first solve, so these stay set.
         self._clear_options()
-        database = PETSc.Options(_PREFIX)
-        for key, value in {**defaults, **self._options}.items():
+        database, options = PETSc.Options(_PREFIX), {**defaults, **self._options}
+        for key, value in options.items():
             database[key] = value
             self._keys.append(key)
         ksp = self._keep(PETSc.KSP().create(self._comm))
         ksp.setOptionsPrefix(_PREFIX)
         ksp.setOperators(self._matrix, approximation)
-        kind = {**defaults, **self._options}["ksp_type"]
-        if kind in ("cg", "gmres"):  # so that it stops by the residual by which it is judged
+        if options["ksp_type"] in ("cg", "gmres") and "ksp_pc_side" not in options:
+            # So that it stops by the residual by which it is judged.
             ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setFromOptions()
 

@@ -30,16 +30,14 @@ class Ranks:
         if not self._is_over:
             state = None if error is None else _describe(error)
             states, leaving = zip(*self._reports.allgather((state, is_leaving)), strict=True)
-            failed = [(rank, *state) for rank, state in enumerate(states) if state is not None]
-            if len({kind for _, kind, _ in failed}) > 1:
-                # Callers catch some kinds of error, and must all take the same path.
-                leaving = (True,)
+            failed = {rank: state for rank, state in enumerate(states) if state is not None}
             if failed and error is None:
-                rank, kind, message = failed[0]
+                kind, message = failed[rank := min(failed)]
                 error = kind(f"On rank {rank}: {message}")
             elif not failed and any(leaving) and not all(leaving):
                 error = errors.SolverError("The ranks disagree; give all of them the same problem.")
-            if any(leaving):
+            # Callers catch some kinds of error, so different kinds would part the ranks' ways.
+            if any(leaving) or len({kind for kind, _ in failed.values()}) > 1:
                 self._is_over, self._parting_error = True, error
         if error := error or self._parting_error:
             raise error
