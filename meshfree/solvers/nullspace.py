@@ -5,60 +5,23 @@ its matrix is only nearly singular. So the form itself is asked: it is assembled
 space of those polynomials and a few exponentials.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
-from meshfree.arrays import Array, Derivative
+from meshfree.arrays import Array, format_point
 from meshfree.errors import SolverError, warn
 from meshfree.forms import Form, Function, dx
 from meshfree.forms.arguments import Argument, Test, Trial
 from meshfree.forms.fields import replace_fields
 from meshfree.forms.function import with_constant_values
 from meshfree.forms.transformations import is_test, substitute
-from meshfree.geometry import Domain
 from meshfree.nodes import generate_nodes
-from meshfree.quadrature import cover
 from meshfree.solvers.engine import Engine
-from meshfree.spaces import Basis, Groups, Space, Table
+from meshfree.solvers.probes import Probes, probes_of_parts
+from meshfree.spaces import Space
 from meshfree.symbolic import coordinates
-
-
-class _Probes(Basis):
-    """1, the coordinates s of the unit box, and some exp(k·s). No derivative is negative."""
-
-    is_sparse = False
-
-    def __init__(self, domain: Domain) -> None:
-        super().__init__(domain)
-        self.lower, self.extent = domain.bounds[0], domain.bounds[1] - domain.bounds[0]
-        self.size = self.width = 3 * domain.dim + 5
-        self._rates = np.random.default_rng(0).uniform(0, 2, (2 * domain.dim + 4, domain.dim))
-        self.boxes = cover(domain, {1: 256, 2: 16, 3: 4}.get(domain.dim, 1))
-        self.gauss_points = 6
-
-    def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
-        s = (groups.points - self.lower) / self.extent
-        exponentials = np.exp(s @ self._rates.T - self._rates.sum(axis=1))
-        values = {}
-        for alpha in derivatives:
-            ones = np.ones((*s.shape[:2], 1))
-            linear = s if not any(alpha) else ones * (np.array(alpha) * (sum(alpha) == 1))
-            parts = [
-                ones * (not any(alpha)),
-                linear,
-                exponentials * (self._rates**alpha).prod(axis=1),
-            ]
-            values[alpha] = np.concatenate(parts, axis=2) / (self.extent**alpha).prod()
-        return Table(np.tile(np.arange(self.size), (len(s), 1)), values)
-
-    def spacing(self, points: Array) -> Array:
-        return np.full(len(points), self.domain.diameter)
-
-    def require_derivatives(self, count: int, *, conforming: bool) -> None:
-        """All derivatives exist."""
 
 
 class NullSpace:
@@ -69,10 +32,17 @@ class NullSpace:
         self._space, self._assembler = space, engine.whole_assembler
         #: Coefficients (k, components, probes) of the null functions, and of the adjoint's.
         self._modes = self._adjoint_modes = np.empty((0, 0, 0))
+        # On a sparse space, a floating part makes the matrix singular, which is noticed anyway.
+        for part in [] if space.is_sparse else probes_of_parts(space.domain):
+            self._probes: Probes = part
+            if len(self._null_vectors(*self._probe(a))):
+                raise SolverError(
+                    f"Nothing holds the part of the domain at {format_point(part.point)}. Give "
+                    "each connected part a condition that fixes the solution."
+                )
         if _is_plainly_regular(a, space, is_held):
             return
-        self._probes = _Probes(space.domain)
-        self._probe_space = Space([self._probes] * len(space.bases), space.shape)
+        self._probes = Probes(space.domain)
         matrix, self._sizes = self._probe(a)
         own = self._null_vectors(matrix, self._sizes)
         self._adjoint_modes = self._null_vectors(matrix.T, self._sizes.T)
@@ -83,7 +53,8 @@ class NullSpace:
 
     def _probe(self, form: Form) -> tuple[Array, Array]:
         """The form on the probe space, and the same without cancellation, to compare with."""
-        test, trial = Test(self._probe_space), Trial(self._probe_space)
+        space = Space([self._probes] * len(self._space.bases), self._space.shape)
+        test, trial = Test(space), Trial(space)
 
         def on_probes(field: Any) -> Any:
             if not isinstance(field.terminal, Argument):

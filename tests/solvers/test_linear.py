@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sympy import Eq, I, cos, exp, pi, sqrt
+from sympy import Eq, I, cos, exp, pi
 
 import meshfree as mf
 from meshfree import div, dot, ds, dx, grad, inner
@@ -92,11 +92,13 @@ def test_pure_neumann_with_convection():
         mf.solve(a == v * dx)
 
 
-@pytest.mark.parametrize("space", ["local", "spline"])
+@each_space
 def test_a_floating_part_is_an_error(space):
-    V = SPACES[space](SQUARE | mf.Rectangle((2, 0), (3, 1)))
+    V = space(SQUARE | mf.Rectangle((2, 0), (3, 1)))
     with pytest.raises(mf.MeshfreeError, match="each connected part"):
         mf.solve(laplace(V)[0] == 0, bcs=mf.DirichletBC(V, 1, x < 0.5))
+    held = mf.solve(laplace(V)[0] == 0, bcs=mf.DirichletBC(V, x))
+    assert held((2.5, 0.5)) == pytest.approx(2.5, abs=1e-5)
 
 
 @each_space
@@ -113,9 +115,7 @@ def test_elasticity_without_support(space):
 @pytest.mark.parametrize(
     "space",
     [
-        lambda d: mf.RBFSpace(
-            d, mf.generate_nodes(d, 300, spacing=0.2 + sqrt((x - 2) ** 2 + y**2)), shape=(2,)
-        ),
+        pytest.param(lambda d: mf.RBFSpace(d, 600, degree=6, shape=(2,)), marks=pytest.mark.slow),
         lambda d: mf.LocalRBFSpace(d, 3000, shape=(2,)),
         lambda d: mf.SplineSpace(d, 0.1, 4, shape=(2,)),
     ],
