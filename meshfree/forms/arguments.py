@@ -8,6 +8,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.errors import FormError
 from meshfree.forms.fields import ArgumentField, Axes, Field, RealField, Terminal, TestField
+from meshfree.forms.retention import expose
 from meshfree.forms.tensor import tensor_of, wrap
 from meshfree.geometry import Domain
 from meshfree.spaces import Space, as_domain, as_space
@@ -20,6 +21,7 @@ class Argument(Terminal):
     def __init__(self, name: str, space: Space) -> None:
         super().__init__(name, as_space(space).shape)
         self.space, self.dim = space, space.domain.dim
+        expose(space)
 
 
 class Test(Argument):

@@ -15,6 +15,7 @@ from meshfree.forms.calculus import directional
 from meshfree.forms.compiler import compile_expressions
 from meshfree.forms.data import Constant, Data, as_data, parse_points
 from meshfree.forms.fields import Axes, Field, Terminal, fields_in, replace_fields
+from meshfree.forms.retention import expose
 from meshfree.forms.tensor import fit, tensor_of
 from meshfree.geometry import Domain
 from meshfree.spaces import Basis, Space, as_space
@@ -34,6 +35,7 @@ class Function(Data):
     def __init__(self, space: Space, name: str | None = None) -> None:
         super().__init__(name or "uh", as_space(space).shape)
         self.space, self.dim = space, space.domain.dim
+        expose(space)
         self._coefficients = np.zeros(space.dim)
         # For a result of `split`: the function that it is part of, and its first component there.
         self._whole: Function | None = None

@@ -53,13 +53,13 @@ def _arguments(form: Form, kind: type) -> list[Terminal]:
 
 
 def lhs(form: Form) -> Form:
-    """The terms with the trial function: the a of F = a - L."""
+    """The terms with the trial function: the bilinear form a of F = a - L."""
     part = as_form(form).map(lambda integrand: _sides(integrand)[0])
     return _with_arguments(part, *_arguments(form, Test), *_arguments(form, Trial))
 
 
 def rhs(form: Form) -> Form:
-    """The terms without the trial function, negated: the L of F = a - L."""
+    """The terms without the trial function, negated: the linear form L of F = a - L."""
     part = as_form(form).map(lambda integrand: -_sides(integrand)[1])
     return _with_arguments(part, *_arguments(form, Test))
 

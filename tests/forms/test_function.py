@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 from sympy import log, sqrt
@@ -64,3 +66,12 @@ def test_parts_follow_their_mixed_function():
     pressure.assign(7)
     assert mf.evaluate(mf.split(w)[1], (0.2, 0.5)) == pytest.approx(7)
     assert W.dim == W.sub(0).dim + V.dim == 2 * W.sub(0).sub(1).dim + V.dim
+
+
+def test_a_loop_over_large_spaces_does_not_keep_them_alive():
+    earlier = []
+    for _ in range(4):
+        large = mf.SplineSpace(SQUARE, 1 / 300, 7)
+        assert (x * mf.TestFunction(large) + mf.Function(large) ** 2).is_Add
+        earlier.append(weakref.ref(large))
+    assert earlier[0]() is None
