@@ -17,7 +17,7 @@ _FACE_TAGS = ("left", "right", "bottom", "top", "front", "back")
 
 
 class Box(Domain):
-    """The points between the corners `lower` and `upper`, in any dimension.
+    """The points between the corners `lower` (d,) and `upper` (d,), in any dimension.
 
     The low and high faces are tagged `left`, `right` (x); `bottom`, `top` (y); `front`, `back` (z).
     """
@@ -92,14 +92,14 @@ class Box(Domain):
 
 
 class Rectangle(Box):
-    """The rectangle between two corners, with the tags `left`, `right`, `bottom` and `top`."""
+    """The rectangle between two corners (2,), with the tags `left`, `right`, `bottom` and `top`."""
 
     def __init__(self, lower: Any, upper: Any) -> None:
         super().__init__(as_point(lower, "lower corner", 2), upper)
 
 
 class Interval(Box):
-    """The interval from `a` to `b`, with the tags `left` and `right`."""
+    """The interval between the numbers `a` and `b`, with the tags `left` and `right`."""
 
     def __init__(self, a: Any, b: Any) -> None:
         super().__init__(as_point(a, "left end", 1), as_point(b, "right end", 1))

@@ -24,7 +24,7 @@ from meshfree.symbolic import with_coordinates
 
 
 class ImplicitDomain(Domain):
-    """The part of the box from `lower` to `upper` where the sympy expression is negative.
+    """The part of the box from `lower` (d,) to `upper` (d,) where the sympy `expr` is negative.
 
     The expression may hold `Min`, `Max`, `Abs` and `Piecewise`. The tag covers the whole boundary,
     with any part of the box's faces. The dimension is at most three.

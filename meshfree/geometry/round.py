@@ -59,7 +59,7 @@ class _Ellipsoid(Domain):
 
 
 class Ellipse(_Ellipsoid):
-    """The ellipse with the given centre and semi-axes along x and y."""
+    """The ellipse around `center` (2,), with `semi_axes` (2,) along x and y."""
 
     def __init__(self, center: Any, semi_axes: Any, tag: Tag | None = None) -> None:
         lengths = as_point(semi_axes, "semi-axes", 2)
@@ -71,7 +71,7 @@ class Ellipse(_Ellipsoid):
 
 
 class Ball(_Ellipsoid):
-    """The points within `radius` of `center`, in three dimensions (or in two)."""
+    """The points within `radius` of `center`, which has shape (3,) or (2,)."""
 
     radius: float
 
@@ -90,14 +90,14 @@ class Ball(_Ellipsoid):
 
 
 class Disk(Ball):
-    """The points of the plane within `radius` of `center`."""
+    """The points of the plane within `radius` of `center` (2,)."""
 
     def __init__(self, center: Any, radius: float, tag: Tag | None = None) -> None:
         super().__init__(as_point(center, "centre of a disk", 2), radius, tag)
 
 
 class Cylinder(Domain):
-    """The solid circular cylinder around the segment from `start` to `end`.
+    """The solid circular cylinder around the segment from `start` (3,) to `end` (3,).
 
     The tag covers the mantle and both caps.
     """

@@ -139,10 +139,10 @@ def _at_centre(mu: float) -> float:
 
 
 class Wendland(ScaledKernel):
-    """Wendland's function of class C^(2·smoothness), with support 1/ε. Callable on any radii.
+    """Wendland's function of class C^(2·smoothness), with support 1/ε.
 
-    A space takes the member that is positive definite in its dimension. On its own, the kernel
-    is the one for two and three dimensions.
+    Callable on radii of any shape. A space takes the member that is positive definite in its
+    dimension. On its own, the kernel is the one for two and three dimensions.
     """
 
     reach = 1.0
