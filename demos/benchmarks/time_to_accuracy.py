@@ -1,0 +1,66 @@
+"""The sparse spaces beside scikit-fem and NGSolve: error against time and against unknowns.
+
+    python demos/benchmarks/time_to_accuracy.py [FOLDER for the figure]
+
+Each method is tried at several orders, and the fastest to reach the tolerance counts.
+"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from peers import with_ngsolve, with_skfem
+from problems import BALL, RING, SQUARE, with_local, with_splines
+from sweep import at_tolerance, sweep
+
+SOLVERS = {
+    "SplineSpace": with_splines,
+    "LocalRBFSpace": with_local,
+    "scikit-fem": with_skfem,
+    "NGSolve": with_ngsolve,
+}
+#: For each problem and solver: the orders to try, each with the resolution to start from.
+PLANS = {
+    SQUARE: [{5: 44, 6: 40, 7: 36, 8: 34}, {6: 90, 7: 80, 8: 80}, {2: 100, 4: 50}, {6: 18, 8: 12, 10: 8, 12: 6, 16: 4, 20: 3}],
+    RING: [{4: 48, 5: 40, 6: 36, 7: 32}, {6: 65, 7: 60, 8: 60}, {2: 80, 4: 30}, {6: 12, 8: 8, 10: 6, 12: 4}],
+    BALL: [{2: 12, 3: 6, 4: 5}, {2: 16, 4: 10, 5: 10}, {2: 8}, {3: 4, 4: 3, 5: 2, 6: 2}],
+}  # fmt: skip
+PATIENCE = 8.0
+
+
+def main(folder: Path) -> None:
+    figure, axes = plt.subplots(2, len(PLANS), figsize=(12, 7), sharey="col", layout="constrained")
+    print(
+        "| Problem | Method | Order | Unknowns | Seconds | Time over NGSolve's | Time over scikit-fem's |"
+    )
+    print("|---|---|--:|--:|--:|--:|--:|")
+    for (problem, plans), (by_time, by_size) in zip(PLANS.items(), axes.T, strict=True):
+        best = {}
+        for (name, solver), plan, marker in zip(SOLVERS.items(), plans, "os^D", strict=True):
+            sweeps = {p: sweep(solver, problem, p, first, PATIENCE) for p, first in plan.items()}
+            reached = {p: at_tolerance(points, problem.tolerance) for p, points in sweeps.items()}
+            order = min(plan, key=lambda p: reached[p].seconds if reached[p] else 1e9 - p)
+            best[name] = order, reached[order]
+            errors = [point.error for point in sweeps[order]]
+            style = {"marker": marker, "label": f"{name}, order {order}"}
+            by_time.loglog([point.seconds for point in sweeps[order]], errors, **style)
+            by_size.loglog([point.unknowns for point in sweeps[order]], errors, **style)
+
+        for name, (order, point) in best.items():
+            cells = [f"not within {PATIENCE:g} s", "", "", ""]
+            if point:
+                peers = (best[peer][1] for peer in ("NGSolve", "scikit-fem"))
+                ratios = [f"{point.seconds / peer.seconds:.3f}" if peer else "" for peer in peers]
+                cells = [f"{point.unknowns:,.0f}", f"{point.seconds:.3f}", *ratios]
+            print(f"| {problem.title} | {name} | {order} | {' | '.join(cells)} |", flush=True)
+        by_time.set(title=problem.title, xlabel="seconds", ylabel="relative $L^2$ error")
+        by_size.set(xlabel="unknowns", ylabel="relative $L^2$ error")
+        for ax in (by_time, by_size):
+            ax.axhline(problem.tolerance, color="0.6", linestyle=":")
+        by_size.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8)
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / "time_to_accuracy.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "meshfree-output"))
