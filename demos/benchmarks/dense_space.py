@@ -50,9 +50,7 @@ def main() -> None:
         "scikit-fem P4": (with_skfem, {4: 6}),
         "NGSolve": (with_ngsolve, {4: 4, 6: 2, 8: 1, 10: 1, 14: 1}),
     }
-    print(
-        f"| To {PAPER.tolerance:g} | Unknowns | Error | First call (s) | Repeated (s) | Repeated, over ours |"
-    )
+    print("| Method | Unknowns | Error | First call (s) | Repeated (s) | Repeated, over ours |")
     print("|---|--:|--:|--:|--:|--:|")
     ours = None
     for name, (solver, plan) in methods.items():

@@ -21,18 +21,26 @@ SOLVERS = {
 }
 #: For each problem and solver: the orders to try, each with the resolution to start from.
 PLANS = {
-    SQUARE: [{5: 44, 6: 40, 7: 36, 8: 34}, {6: 90, 7: 80, 8: 80}, {2: 100, 4: 50}, {6: 18, 8: 12, 10: 8, 12: 6, 16: 4, 20: 3}],
-    RING: [{4: 48, 5: 40, 6: 36, 7: 32}, {6: 65, 7: 60, 8: 60}, {2: 80, 4: 30}, {6: 12, 8: 8, 10: 6, 12: 4}],
-    BALL: [{2: 12, 3: 6, 4: 5}, {2: 16, 4: 10, 5: 10}, {2: 8}, {3: 4, 4: 3, 5: 2, 6: 2}],
-}  # fmt: skip
+    SQUARE: [
+        {5: 60, 6: 50, 7: 46, 8: 44},
+        {5: 120, 6: 100, 7: 95},
+        {2: 150, 4: 60},
+        {6: 18, 8: 12, 10: 8, 12: 6, 16: 4},
+    ],
+    RING: [
+        {4: 60, 5: 50, 6: 44, 7: 42},
+        {4: 95, 5: 75, 6: 70},
+        {2: 100, 4: 36},
+        {5: 22, 6: 18, 8: 12, 10: 8, 12: 6},
+    ],
+    BALL: [{2: 16, 3: 8, 4: 6}, {3: 12, 4: 10}, {2: 12}, {3: 6, 4: 4, 5: 3, 6: 3}],
+}
 PATIENCE = 8.0
 
 
 def main(folder: Path) -> None:
     figure, axes = plt.subplots(2, len(PLANS), figsize=(12, 7), sharey="col", layout="constrained")
-    print(
-        "| Problem | Method | Order | Unknowns | Seconds | Time over NGSolve's | Time over scikit-fem's |"
-    )
+    print("| Problem | Method | Order | Unknowns | Seconds | Over NGSolve | Over scikit-fem |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for (problem, plans), (by_time, by_size) in zip(PLANS.items(), axes.T, strict=True):
         best = {}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy
@@ -78,7 +79,7 @@ class Polyharmonic(Kernel):
     def _unit_ladder(self, r2: Array, steps: Sequence[int]) -> list[Array]:
         # Whole powers are products, which are many times faster than `**`.
         remainder = self.power % 2
-        root = np.sqrt(r2) if remainder == 1 else r2 ** (remainder / 2) if remainder else 1.0
+        root: Any = np.sqrt(r2) if remainder == 1 else r2 ** (remainder / 2) if remainder else 1.0
         monomial = math.prod([r2] * (self.order - 1), start=-root if self.order % 2 else root)
         if remainder:
             return _power_ladder(monomial, self.power, r2, steps)
@@ -130,7 +131,7 @@ class Matern(ScaledKernel):
 
 
 def _bessel_power(mu: float, r: Array) -> Array:
-    bessel = {0: k0, 1: k1}.get(abs(mu))  # several times faster than the general routine
+    bessel = {0.0: k0, 1.0: k1}.get(abs(mu))  # several times faster than the general routine
     return r**mu * (bessel(r) if bessel else kv(mu, r))
 
 

@@ -41,8 +41,8 @@ class Selection:
 
     def accepts(self, labels: Array) -> Array:
         """Which pieces (n,) of the boundary to take, from their flags (n, tags)."""
-        chosen = True if self.tags is None else labels[:, self.tags].any(axis=1)
-        return chosen & ~labels[:, self.excluded].any(axis=1)
+        allowed = np.asarray(~labels[:, self.excluded].any(axis=1))
+        return allowed if self.tags is None else allowed & labels[:, self.tags].any(axis=1)
 
 
 def as_where(where: Any, domain: Domain) -> Where:
