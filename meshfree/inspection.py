@@ -12,9 +12,9 @@ from meshfree.errors import InputError
 from meshfree.forms import Equation, Form, Function, Measure, dx, lhs, rhs
 from meshfree.forms.arguments import Test, Trial
 from meshfree.forms.compiler import Integrand, compile_form
+from meshfree.forms.data import with_constant_values
 from meshfree.forms.fields import Field
 from meshfree.forms.form import as_form
-from meshfree.forms.function import with_constant_values
 from meshfree.forms.transformations import substitute
 from meshfree.nodes import density
 from meshfree.solvers.penalty import set_penalties
@@ -112,7 +112,7 @@ def quadrature_points(space: Space, measure: Measure = dx) -> tuple[Array, Array
     if not isinstance(measure, Measure):
         raise InputError(f'{measure!r} is not a measure; pass one such as dx or ds("left").')
     (integral,) = Assembler().integrals(Test(as_space(space)).field(0) * measure)
-    blocks = [make() for make in partition(integral.rule)]
+    blocks = [make() for make in partition(integral.rule).makers]
     points = np.concatenate([block.points for block in blocks])
     weights = np.concatenate([block.weights for block in blocks])
     return points[weights > 0], weights[weights > 0]  # blocks are padded with weights of zero

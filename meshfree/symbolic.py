@@ -1,7 +1,7 @@
 """The coordinate symbols, and the one way in which sympy expressions become NumPy functions."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -28,6 +28,35 @@ def axis_of(symbol: sympy.Basic) -> int | None:
     if symbol.name[:1] == "x" and number.isdecimal() and int(number) >= 3:
         return int(number)
     return None
+
+
+def find_all(expr: sympy.Basic, kind: Any) -> list[Any]:
+    """The distinct subexpressions of a kind, like `atoms`.
+
+    Sympy walks an expression as a tree. A Jacobian shares its parts so often that the tree is
+    thousands of times larger than the graph, which this and `replace_all` walk.
+    """
+    seen, waiting = {expr: None}, [expr]
+    while waiting:
+        for part in waiting.pop().args:
+            if part not in seen:
+                seen[part] = None
+                waiting.append(part)
+    return [part for part in seen if isinstance(part, kind)]
+
+
+def replace_all(expr: sympy.Basic, replacements: Mapping[Any, Any]) -> Any:
+    """`xreplace`, visiting each distinct subexpression once."""
+    done = dict(replacements)
+
+    def replaced(part: sympy.Basic) -> Any:
+        if part not in done:
+            arguments = [replaced(argument) for argument in part.args]
+            is_same = all(new == old for new, old in zip(arguments, part.args, strict=True))
+            done[part] = part if is_same else part.func(*arguments)
+        return done[part]
+
+    return replaced(expr)
 
 
 def with_coordinates(expr: Any) -> Any:
@@ -101,13 +130,13 @@ def to_numpy(
 
     Common subexpressions are computed once. A constant expression comes back as a scalar.
     """
-    if any(expr.has(sympy.DiracDelta) for expr in expressions):
+    if find_all(sympy.Tuple(*expressions), sympy.DiracDelta):
         raise FormError(
             "The expression holds a DiracDelta, which has no values to integrate. It comes from "
             "differentiating a jump (Heaviside, sign) or twice a kink (Abs, Min, Max): move that "
             "derivative to the test function, or smooth the data."
         )
-    if any(expr.has(sympy.Integral, sympy.Derivative) for expr in expressions):
+    if find_all(sympy.Tuple(*expressions), sympy.Integral | sympy.Derivative):
         raise FormError(
             "The expression holds an Integral or a Derivative that sympy has not worked out. "
             "Call .doit() on it, or wrap a Python function in Expression."
@@ -123,6 +152,7 @@ def to_numpy(
                 exprs, sympy.numbered_symbols("common"), order="none", list=False
             ),
             docstring_limit=0,
+            use_imps=False,
         )
     except (NotImplementedError, ValueError, TypeError) as error:
         cause = str(error).splitlines()[0].split(": ")[-1]

@@ -12,6 +12,7 @@ from meshfree.assembly.block import Block
 from meshfree.assembly.boxes import Selection
 from meshfree.assembly.integral import Components, Integral
 from meshfree.assembly.partition import RuleSpec, partition
+from meshfree.assembly.resolution import follow_data
 from meshfree.assembly.rules import choose_rule, domain_of
 from meshfree.errors import FormError, warn
 from meshfree.forms import Form, Function
@@ -108,13 +109,15 @@ class Assembler:
                 )
             if not rule.bases and measure.degree is None:
                 integral = _resolve_data(integral)
+            elif measure.degree is None:
+                integral = replace(integral, rule=follow_data(rule, integrand.program))
             integrals.append(integral)
         if form.test_space is None and spaces:
             raise FormError("The form has a trial function but no test function; multiply it by v.")
         return integrals
 
     def _integrate(self, rule: RuleSpec, integrals: Sequence[Integral]) -> list[Any]:
-        makers = partition(rule)  # also for a zero integrand, so that a wrong tag is reported
+        makers = partition(rule).makers  # also for a zero integrand, to report a wrong tag
         derivatives: dict[Basis, set[Derivative]] = defaultdict(set)
         fields: dict[Terminal, set[Field]] = defaultdict(set)
         for integral in integrals:

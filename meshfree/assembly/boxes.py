@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
-from meshfree.quadrature import boundary_rule
+from meshfree.quadrature import boundary_rule, halve
 from meshfree.spaces import Basis
 
 Boxes = tuple[Array, Array]
@@ -60,7 +60,6 @@ def grade_towards(boxes: Boxes, points: Sequence[Sequence[float]]) -> Boxes:
     """Halve, again and again, the boxes that are closer to a point than half their own width."""
     lower, upper = boxes
     dim = lower.shape[1]
-    upper_halves = np.array(list(itertools.product((False, True), repeat=dim)))
     for point in np.array(points):
         done = []
         for _ in range(30 if dim < 3 else 12):
@@ -68,12 +67,25 @@ def grade_towards(boxes: Boxes, points: Sequence[Sequence[float]]) -> Boxes:
             gap = np.maximum(lower - point, point - upper).max(axis=1)
             near = (gap < 0.45 * width) & (width > 1e-11 * np.abs(point).max())
             done.append((lower[~near], upper[~near]))
-            low, high = lower[near, None], upper[near, None]
-            middle = (low + high) / 2
-            lower = np.where(upper_halves, middle, low).reshape(-1, dim)
-            upper = np.where(upper_halves, high, middle).reshape(-1, dim)
+            lower, upper = halve(lower[near], upper[near])
         lower, upper = (np.vstack(corners) for corners in zip(*done, (lower, upper), strict=True))
     return lower, upper
+
+
+@dataclass(frozen=True)
+class GivenBoxes:
+    """A list of boxes that compares and hashes by value."""
+
+    corners: bytes
+    dim: int
+
+    @staticmethod
+    def of(lower: Array, upper: Array) -> "GivenBoxes":
+        return GivenBoxes(np.stack([lower, upper]).tobytes(), lower.shape[1])
+
+    def unpack(self) -> Boxes:
+        lower, upper = np.frombuffer(self.corners).reshape(2, -1, self.dim)
+        return lower, upper
 
 
 class Selection(Protocol):

@@ -1,7 +1,7 @@
 """A quadrature rule, cut into blocks that are built only when their turn comes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.assembly.block import Block, TableBlock
-from meshfree.assembly.boxes import Boxes, Selection, common_boxes, grade_towards
+from meshfree.assembly.boxes import Boxes, GivenBoxes, Selection, common_boxes, grade_towards
 from meshfree.assembly.grid import GridBlock, common_grid
 from meshfree.geometry import Domain
 from meshfree.quadrature import Rule, boundary_rule, cover, domain_rule, gauss, tensor_rule
@@ -18,7 +18,7 @@ from meshfree.spaces import Basis, Groups, batch_by_label
 BlockMaker = Callable[[], Block]
 
 _PLAIN_BLOCK_POINTS = 2**16
-_RULES_KEPT = 8
+_RULES_KEPT = 12
 
 
 @dataclass(frozen=True)
@@ -36,46 +36,72 @@ class RuleSpec:
     interfaces: tuple[Any, ...] = ()
     singular_points: tuple[tuple[float, ...], ...] = ()
     selection: Selection | None = None
+    #: If given, these are the boxes, whatever the bases, singular points and selection.
+    given: GivenBoxes | None = None
+
+    def on_boxes(self, boxes: Boxes) -> tuple[Array, Rule]:
+        """The boxes that take a tensor rule, and a rule for the others."""
+        arguments = (self.domain, *boxes, self.order)
+        if self.on_boundary:
+            return np.empty(0, int), boundary_rule(
+                *arguments, self.where, interfaces=self.interfaces
+            )
+        return domain_rule(*arguments, region=self.where, interfaces=self.interfaces)
 
 
-def partition(spec: RuleSpec) -> list[BlockMaker]:
-    """The blocks of a rule. The last few rules are kept with their basis."""
+@dataclass(frozen=True)
+class Partition:
+    """The blocks of a rule, and the boxes that hold their points."""
+
+    makers: list[BlockMaker]
+    boxes: Boxes
+    #: The points that are not on tensor rules.
+    cut: Rule
+    #: The finer boxes, or None, that each integrand has turned out to need.
+    refinements: dict[Any, GivenBoxes | None] = field(default_factory=dict)
+
+
+def partition(spec: RuleSpec) -> Partition:
+    """The last few partitions are kept with their basis."""
     cache = spec.bases[0].cache if spec.bases else {}
     if spec not in cache:
         if len(cache) >= _RULES_KEPT:
             del cache[next(iter(cache))]
         cache[spec] = _build(spec)
+    cache[spec] = cache.pop(spec)  # the one used last goes last
     return cache[spec]
 
 
-def _build(spec: RuleSpec) -> list[BlockMaker]:
+def _boxes(spec: RuleSpec) -> Boxes:
+    if spec.given is not None:
+        return spec.given.unpack()
     boxes = common_boxes(spec.bases) if spec.bases else cover(spec.domain, spec.cells_per_axis)
     boxes = grade_towards(boxes, spec.singular_points)
-    if spec.selection is not None:
-        chosen = spec.selection(spec.domain, boxes)
-        boxes = boxes[0][chosen], boxes[1][chosen]
+    if spec.selection is None:
+        return boxes
+    chosen = spec.selection(spec.domain, boxes)
+    return boxes[0][chosen], boxes[1][chosen]
+
+
+def _build(spec: RuleSpec) -> Partition:
+    boxes = _boxes(spec)
     if not len(boxes[0]):
-        return []
+        return Partition([], boxes, Rule(boxes[0], np.empty(0), np.empty(0, int), None))
     most = min((basis.block_points for basis in spec.bases), default=_PLAIN_BLOCK_POINTS)
     most_cut = most
     if common_grid(spec.bases):
         # There are no tables, but cut cells need a product over all axes but one at each point.
         most, most_cut = _PLAIN_BLOCK_POINTS, _PLAIN_BLOCK_POINTS // 4
-    if spec.on_boundary:
-        rule = boundary_rule(
-            spec.domain, *boxes, spec.order, spec.where, interfaces=spec.interfaces
-        )
-        return _cut_blocks(spec, rule, boxes, most_cut)
-    full, rule = domain_rule(
-        spec.domain, *boxes, spec.order, region=spec.where, interfaces=spec.interfaces
-    )
+    full, rule = spec.on_boxes(boxes)
     lower, upper = boxes[0][full], boxes[1][full]
     step = max(1, most // spec.order**spec.domain.dim)
     whole: list[BlockMaker] = [
         partial(_tensor_block, spec, lower[i : i + step], upper[i : i + step])
         for i in range(0, len(full), step)
     ]
-    return whole + _cut_blocks(spec, rule, boxes, most_cut)
+    used = np.union1d(full, np.flatnonzero(np.bincount(rule.box)))
+    makers = whole + _cut_blocks(spec, rule, boxes, most_cut)
+    return Partition(makers, (boxes[0][used], boxes[1][used]), rule)
 
 
 def _tensor_block(spec: RuleSpec, lower: Array, upper: Array) -> Block:

@@ -10,7 +10,7 @@ from meshfree.errors import FormError
 from meshfree.forms import Constant, Form, Function, Measure
 from meshfree.forms.arguments import Argument, Normal
 from meshfree.forms.compiler import Integrand, interfaces_of
-from meshfree.forms.function import with_constant_values
+from meshfree.forms.data import with_constant_values
 from meshfree.geometry import Domain
 from meshfree.spaces import Space
 from meshfree.spaces.singularities import singular_points

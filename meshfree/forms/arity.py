@@ -1,12 +1,14 @@
 """Which of the test and the trial function an integrand is linear in, read from its structure."""
 
-from collections import defaultdict
+from functools import cache, reduce
+from typing import Any, NoReturn
 
 import sympy
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Test, Trial
-from meshfree.forms.fields import ArgumentField, Field, fields_in
+from meshfree.forms.fields import Field, fields_in
 
 #: The degree of a term in the test function and in the trial function.
 Degrees = tuple[int, int]
@@ -21,68 +23,82 @@ _NAMES = {
 
 def degrees_of(expr: sympy.Expr) -> dict[Degrees, sympy.Expr]:
     """The degrees that the terms of `expr` would have if it were expanded, each with an example."""
-    if expr.is_Number and expr.is_zero:
-        return {}
-    if isinstance(expr, Field):
-        return {(int(isinstance(expr.terminal, Test)), int(isinstance(expr.terminal, Trial))): expr}
-    if not expr.has(ArgumentField):
-        return {(0, 0): expr}
-    if isinstance(expr, sympy.Add):
-        return {key: term for part in expr.args for key, term in degrees_of(part).items()}
-    if isinstance(expr, sympy.Mul):
-        found = {(0, 0): sympy.S.One}
-        for factor in map(degrees_of, expr.args):
-            found = {
-                (a[0] + b[0], a[1] + b[1]): sympy.Mul(left, right)
-                for a, left in found.items()
-                for b, right in factor.items()
+
+    @cache
+    def visit(part: sympy.Basic) -> dict[Degrees, sympy.Expr]:
+        if part.is_Number and part.is_zero:
+            return {}
+        if isinstance(part, Field):
+            return {
+                (int(isinstance(part.terminal, Test)), int(isinstance(part.terminal, Trial))): part
             }
-        for degrees, term in found.items():
-            if max(degrees) > 1:
-                raise _nonlinear(term, is_test=degrees[0] > 1)
-        return found
-    if isinstance(expr, sympy.Piecewise) and not any(c.has(ArgumentField) for _, c in expr.args):
-        return {key: term for value, _ in expr.args for key, term in degrees_of(value).items()}
-    if isinstance(expr, sympy.conjugate | sympy.re | sympy.im):
-        return degrees_of(expr.args[0])
-    raise _nonlinear(expr, not any(isinstance(f.terminal, Trial) for f in expr.atoms(Field)))
+        inner = [visit(argument) for argument in part.args]
+        if isinstance(part, ExprCondPair):
+            return inner[0] if set(inner[1]) <= {(0, 0)} else _refuse(part.cond)
+        if all(set(found) <= {(0, 0)} for found in inner):
+            return {(0, 0): part}
+        if isinstance(part, sympy.Mul):
+            return reduce(_multiply, inner)
+        if isinstance(part, sympy.Add | sympy.Piecewise | sympy.conjugate | sympy.re | sympy.im):
+            return {degrees: term for found in inner for degrees, term in found.items()}
+        return _refuse(part)
+
+    return visit(expr)
 
 
-def linear_parts(expr: sympy.Expr, kind: type) -> dict[Field | None, sympy.Expr]:
-    """Write `expr` as Σ part · field over the fields of one argument; None has the remainder.
+def _multiply(
+    left: dict[Degrees, sympy.Expr], right: dict[Degrees, sympy.Expr]
+) -> dict[Degrees, sympy.Expr]:
+    found = {
+        (a[0] + b[0], a[1] + b[1]): sympy.Mul(first, second)
+        for a, first in left.items()
+        for b, second in right.items()
+    }
+    for degrees, term in found.items():
+        if max(degrees) > 1:
+            _refuse(term, is_test=degrees[0] > 1)
+    return found
 
-    The expression must be affine in those fields. Reading the parts from its structure is many
+
+def linear_parts(expr: sympy.Expr, unknowns: frozenset[Any]) -> dict[Any, sympy.Expr]:
+    """Write `expr` as Σ part · unknown, with the remainder under None.
+
+    The expression must be affine in the unknowns. Reading the parts from its structure is many
     times faster than differentiating, and expands nothing.
     """
-    if isinstance(expr, Field):
-        return {expr: sympy.S.One} if isinstance(expr.terminal, kind) else {None: expr}
-    if isinstance(expr, sympy.Add):
-        terms = defaultdict(list)
-        for term in expr.args:
-            for field, part in linear_parts(term, kind).items():
-                terms[field].append(part)
-        return (
-            {None: expr} if set(terms) == {None} else {f: sympy.Add(*t) for f, t in terms.items()}
-        )
-    if isinstance(expr, sympy.Mul):
-        for i, factor in enumerate(expr.args):
-            if set(parts := linear_parts(factor, kind)) != {None}:
-                others = expr.args[:i] + expr.args[i + 1 :]
-                return {field: sympy.Mul(part, *others) for field, part in parts.items()}
-        return {None: expr}
-    fields = fields_in(expr, kind) if expr.args else []
-    if not fields:
-        return {None: expr}
-    # A Piecewise or a conjugate: put in zeros, and a one for each field in turn.
-    zeros = dict.fromkeys(fields, sympy.S.Zero)
-    rest = expr.xreplace(zeros)
-    return {None: rest} | {f: expr.xreplace(zeros | {f: sympy.S.One}) - rest for f in fields}
+
+    @cache  # a Jacobian repeats its subexpressions many times over
+    def parts_of(expr: sympy.Expr) -> dict[Any, sympy.Expr]:
+        if expr in unknowns:
+            return {expr: sympy.S.One}
+        inner = [] if isinstance(expr, Field) else [parts_of(argument) for argument in expr.args]
+        holders = [i for i, parts in enumerate(inner) if set(parts) != {None}]
+        if not holders:
+            return {None: expr}
+        if isinstance(expr, sympy.Add):
+            keys = dict.fromkeys(key for parts in inner for key in parts)
+            return {
+                key: sympy.Add(*(parts[key] for parts in inner if key in parts)) for key in keys
+            }
+        if isinstance(expr, sympy.Mul):
+            others = expr.args[: holders[0]] + expr.args[holders[0] + 1 :]
+            return {key: sympy.Mul(part, *others) for key, part in inner[holders[0]].items()}
+        # A Piecewise or a conjugate: put in zeros, and a one for each unknown in turn.
+        zeros = {key: sympy.S.Zero for parts in inner for key in parts if key is not None}
+        if isinstance(expr, ExprCondPair):  # the Piecewise above it does the work
+            return dict.fromkeys(zeros, sympy.S.One)
+        rest = expr.xreplace(zeros)
+        return {None: rest} | {
+            key: expr.xreplace(zeros | {key: sympy.S.One}) - rest for key in zeros
+        }
+
+    return parts_of(expr)
 
 
-def _nonlinear(term: sympy.Expr, is_test: bool) -> FormError:
-    if is_test:
-        return FormError(f"The term {term} is not linear in the test function v, as it must be.")
-    return FormError(
+def _refuse(term: sympy.Basic, is_test: bool = False) -> NoReturn:
+    if is_test or not fields_in(term, Trial):
+        raise FormError(f"The term {term} is not linear in the test function v, as it must be.")
+    raise FormError(
         f"The term {term} is not linear in the trial function u. For a nonlinear problem, write "
         "the form with uh = Function(V) in place of u, and call solve(F == 0, uh)."
     )

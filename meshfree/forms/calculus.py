@@ -10,7 +10,7 @@ from meshfree.arrays import Array, as_count
 from meshfree.errors import FormError
 from meshfree.forms.fields import Axes, Field, Terminal, fields_in, replace_fields
 from meshfree.forms.tensor import Tensor, fit, tensor_of, wrap
-from meshfree.symbolic import axis_of, coordinates, with_coordinates
+from meshfree.symbolic import axis_of, coordinates, replace_all, with_coordinates
 
 _STEP = sympy.Dummy("step", real=True)
 
@@ -41,7 +41,7 @@ def directional(expr: sympy.Expr, direction: Callable[[Field], Any]) -> sympy.Ex
         step = direction(field)
         return None if step is None else field + sympy.Mul(_STEP, step)
 
-    return replace_fields(expr, moved).diff(_STEP).xreplace({_STEP: sympy.S.Zero})
+    return replace_all(replace_fields(expr, moved).diff(_STEP), {_STEP: sympy.S.Zero})
 
 
 def _partial(array: Array, axis: int) -> Array:

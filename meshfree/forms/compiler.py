@@ -1,8 +1,8 @@
 """The second seam: a form compiles to coefficients.
 
 A bilinear integrand is Σ c_αβ(x) ∂^α v ∂^β u. With ∂^α v and ∂^β u as plain symbols, each
-coefficient c_αβ is a second derivative of the integrand, and all of them together become one
-NumPy function of the points and the data.
+coefficient c_αβ is a second derivative of the integrand, which can be read off from its structure.
+All of them together become one NumPy function of the points and the data.
 """
 
 import itertools
@@ -18,10 +18,10 @@ import sympy
 from meshfree.arrays import Array, Derivative
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Argument, Test
-from meshfree.forms.arity import require_one_arity
+from meshfree.forms.arity import linear_parts, require_one_arity
 from meshfree.forms.fields import ZERO, Field, Terminal, fields_in
 from meshfree.forms.form import Form, Measure
-from meshfree.symbolic import axis_of, coordinates, to_numpy
+from meshfree.symbolic import axis_of, coordinates, find_all, replace_all, to_numpy
 
 #: A component of the test or trial function, and a derivative of it.
 Slot = tuple[int, Derivative]
@@ -92,7 +92,7 @@ def _compile_integrand(expr: sympy.Expr, dim: int) -> Integrand:
 def _program(
     expressions: tuple[sympy.Expr, ...], data: dict[sympy.Symbol, Field], dim: int
 ) -> Program:
-    present = sympy.Tuple(*expressions).free_symbols
+    present = set(find_all(sympy.Tuple(*expressions), sympy.Symbol))
     symbols = tuple(symbol for symbol in data if symbol in present)
     function = to_numpy(coordinates(dim) + symbols, expressions)
     return Program(expressions, symbols, tuple(data[symbol] for symbol in symbols), function)
@@ -110,7 +110,9 @@ def _with_plain_symbols(expr: Any, dim: int) -> tuple[Any, dict[sympy.Symbol, Fi
     terminals = list(
         dict.fromkeys(f.terminal for f in fields if not isinstance(f.terminal, Argument))
     )
-    is_complex = expr.has(sympy.I) or not all(terminal.is_real for terminal in terminals)
+    is_complex = bool(find_all(expr, type(sympy.I))) or not all(
+        terminal.is_real for terminal in terminals
+    )
     renamed: dict[sympy.Basic, sympy.Basic] = {ZERO: sympy.S.Zero}
     data: dict[sympy.Symbol, Field] = {}
     arguments: list[dict[sympy.Symbol, Slot]] = [{}, {}]
@@ -138,20 +140,26 @@ def _with_plain_symbols(expr: Any, dim: int) -> tuple[Any, dict[sympy.Symbol, Fi
                 "Replace it by a number or a Constant."
             )
         renamed[symbol] = coordinates(dim)[axis]
-    slots = [tuple(sorted(found.items(), key=lambda item: item[1])) for found in arguments]
-    return expr.xreplace(renamed), data, slots
+    slots = [
+        tuple(sorted(found.items(), key=lambda item: _slot_order(*item[1]))) for found in arguments
+    ]
+    return replace_all(expr, renamed), data, slots
+
+
+def _slot_order(component: int, derivative: Derivative) -> tuple[int, ...]:
+    """The value first, then x before y."""
+    return component, sum(derivative), *derivative[::-1]
 
 
 def _symbols_outside_fields(expr: sympy.Basic) -> set[sympy.Symbol]:
-    symbols, walk = set(), sympy.preorder_traversal(expr)
-    for part in walk:
-        if isinstance(part, Field):
-            walk.skip()
-        elif isinstance(part, sympy.Symbol):
-            symbols.add(part)
-        elif isinstance(part, sympy.core.function.AppliedUndef):
-            raise FormError(f"The function {part} has no definition; give it as an expression.")
-    return symbols & expr.free_symbols
+    for undefined in find_all(expr, sympy.core.function.AppliedUndef):
+        raise FormError(f"The function {undefined} has no definition; give it as an expression.")
+    uses = [part for part in find_all(expr, sympy.Basic) if not isinstance(part, Field)]
+    symbols = {s for part in uses for s in part.args if isinstance(s, sympy.Symbol)}
+    indices = {
+        s for part in uses if isinstance(part, sympy.Sum | sympy.Integral) for s in part.variables
+    }
+    return ({expr} if isinstance(expr, sympy.Symbol) else symbols) - indices
 
 
 def _require_plain(field: Field, dim: int) -> None:
@@ -171,9 +179,14 @@ def _coefficients(
 ) -> tuple[tuple[tuple[Slot, ...], ...], tuple[sympy.Expr, ...]]:
     """The terms that are present, and the coefficient of each."""
     unknowns = [symbol for slots in arguments for symbol, _ in slots]
-    if any(part.has(*unknowns) for part in expr.atoms(sympy.conjugate, sympy.re, sympy.im)):
+
+    def conjugates_an_unknown() -> bool:
+        parts = find_all(expr, sympy.conjugate | sympy.re | sympy.im)
+        return any(part.has(*unknowns) for part in parts)
+
+    if conjugates_an_unknown():
         expr = expr.replace(sympy.conjugate, lambda z: sympy.conjugate(sympy.expand_mul(z)))
-        if any(part.has(*unknowns) for part in expr.atoms(sympy.conjugate, sympy.re, sympy.im)):
+        if conjugates_an_unknown():
             raise FormError(
                 "A complex form must be linear in the unknown, without its conjugate, modulus, or "
                 "real or imaginary part. inner conjugates its second argument, so put the test "
@@ -181,10 +194,12 @@ def _coefficients(
             )
     terms: dict[tuple[Slot, ...], sympy.Expr] = {(): expr}
     for slots in arguments:
+        parts = {term: linear_parts(c, frozenset(dict(slots))) for term, c in terms.items()}
         terms = {
-            (*term, slot): coefficient.diff(symbol)
-            for term, coefficient in terms.items()
+            (*term, slot): found[symbol]
+            for term, found in parts.items()
             for symbol, slot in slots
+            if symbol in found
         }
     terms = {term: coefficient for term, coefficient in terms.items() if coefficient != 0}
     return tuple(terms), tuple(terms.values())
@@ -195,11 +210,11 @@ def interfaces_of(expressions: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
     """Expressions whose zeros are where piecewise data jumps or has a kink."""
 
     def level_sets(whole: sympy.Basic) -> Iterator[sympy.Expr]:
-        for relation in whole.atoms(sympy.core.relational.Relational):
+        for relation in find_all(whole, sympy.core.relational.Relational):
             yield relation.lhs - relation.rhs
-        for switch in whole.atoms(sympy.Abs, sympy.sign, sympy.Heaviside):
+        for switch in find_all(whole, sympy.Abs | sympy.sign | sympy.Heaviside):
             yield switch.args[0]
-        for extreme in whole.atoms(sympy.Max, sympy.Min):
+        for extreme in find_all(whole, sympy.Max | sympy.Min):
             yield from (a - b for a, b in itertools.combinations(extreme.args, 2))
 
     found = {

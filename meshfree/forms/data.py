@@ -10,7 +10,7 @@ import sympy
 
 from meshfree.arrays import Array, Derivative, as_points
 from meshfree.errors import FormError, InputError
-from meshfree.forms.fields import Axes, Field, Terminal
+from meshfree.forms.fields import Axes, Field, Terminal, replace_fields
 from meshfree.forms.tensor import Operand, fit, scalar_of, tensor_of
 
 
@@ -66,12 +66,23 @@ class Constant(Data):
         return self._value.copy()
 
 
+def with_constant_values(expr: sympy.Basic) -> Any:
+    """The expression with the present value in place of each `Constant`."""
+
+    def value(field: Field) -> Any:
+        terminal = field.terminal
+        return terminal.state().flat[field.component] if isinstance(terminal, Constant) else None
+
+    return replace_fields(expr, value)
+
+
 def _as_numbers(value: Any) -> Array:
     if isinstance(value, Constant):
         return value.state()
     try:
         entries = tensor_of(value).components()
-        numbers = np.array([complex(entry) for entry in entries.flat]).reshape(entries.shape)
+        numbers = np.array([complex(with_constant_values(entry)) for entry in entries.flat])
+        numbers = numbers.reshape(entries.shape)
     except (TypeError, FormError):
         raise InputError(
             f"A Constant holds numbers, not {value!r}. Put an expression into the form directly."
@@ -152,6 +163,8 @@ def as_data(value: Any, shape: tuple[int, ...], what: str) -> Array:
     """The components of data for something of this shape. A plain 0 fits every shape."""
     if callable(value) and not isinstance(value, Operand | sympy.Basic):
         value = Expression(value, shape)
+    if len(shape) == 1 and isinstance(value, tuple | list):  # the parts of a mixed function
+        value = [entry for part in value for entry in tensor_of(part).components().flat]
     tensor = tensor_of(value)
     if shape and not tensor.shape:
         scalar = scalar_of(tensor, what)

@@ -15,7 +15,7 @@ import sympy
 
 from meshfree.arrays import Array, Derivative
 from meshfree.errors import FormError
-from meshfree.symbolic import coordinates
+from meshfree.symbolic import coordinates, find_all, replace_all
 
 #: The axes of a derivative, ascending: (0, 0, 1) is ∂³/∂x²∂y in any dimension.
 Axes = tuple[int, ...]
@@ -90,6 +90,8 @@ def _token_of(terminal: Terminal, component: int, axes: Axes) -> Token:
 
 class Field(sympy.Function):
     """One derivative of one component of a terminal."""
+
+    _diff_wrt = True  # sympy's sign that diff(uh**2, uh) is allowed
 
     @property
     def terminal(self) -> Terminal:
@@ -166,13 +168,13 @@ def _keep_zero(factor: Any) -> Any:
 
 def fields_in(expr: sympy.Basic, kind: type | tuple[type, ...] = Terminal) -> list[Field]:
     """The fields of one kind of terminal, in a reproducible order."""
-    fields = [field for field in expr.atoms(Field) if isinstance(field.terminal, kind)]
+    fields = [field for field in find_all(expr, Field) if isinstance(field.terminal, kind)]
     return sorted(fields, key=lambda field: (field.terminal.serial, field.component, field.axes))
 
 
 def replace_fields(expr: sympy.Basic, rule: Callable[[Field], Any]) -> Any:
     """Replace each field by `rule(field)`, unless that is None."""
-    replacements = {field: rule(field) for field in expr.atoms(Field)}
-    return expr.xreplace(
-        {old: sympy.sympify(new) for old, new in replacements.items() if new is not None}
+    wanted = {field: rule(field) for field in find_all(expr, Field)}
+    return replace_all(
+        expr, {f: f if new is None else sympy.sympify(new) for f, new in wanted.items()}
     )

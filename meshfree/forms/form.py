@@ -79,6 +79,9 @@ class Measure:
     def __mul__(self, other: Any) -> "Form":
         raise FormError(f"The measure comes last in an integral: f*v*{self}.")
 
+    def __add__(self, other: Any) -> "Measure":
+        raise FormError(f'Measures do not add; join the tags instead, as {self.kind}(("a", "b")).')
+
     def __repr__(self) -> str:
         options = [] if self.where is None else [repr(self.where)]
         options += [] if self.degree is None else [f"degree={self.degree}"]

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import sympy
@@ -13,8 +13,8 @@ from meshfree.errors import DataError, FormError, InputError
 from meshfree.forms.arguments import Argument, split_components
 from meshfree.forms.calculus import directional
 from meshfree.forms.compiler import compile_expressions
-from meshfree.forms.data import Constant, Data, as_data, parse_points
-from meshfree.forms.fields import Axes, Field, Terminal, fields_in, replace_fields
+from meshfree.forms.data import Data, as_data, parse_points, with_constant_values
+from meshfree.forms.fields import Axes, Field, fields_in, replace_fields
 from meshfree.forms.retention import expose
 from meshfree.forms.tensor import fit, tensor_of
 from meshfree.geometry import Domain
@@ -23,6 +23,15 @@ from meshfree.spaces import Basis, Space, as_space
 Outside = Literal["raise", "nan", "extrapolate"]
 #: Maps a basis, coefficients (size, m) and derivatives to the values (n, m) of each derivative.
 Evaluator = Callable[[Basis, Array, list[Derivative]], dict[Derivative, Array]]
+
+_IN_PLACE_OF = {
+    "dx": "Dx(uh, i)",
+    "function_space": "uh.space",
+    "interpolate": "uh.assign(data)",
+    "sub": "uh.split()[i]",
+    "subs": "uh(point) for a value",
+    "vector": "uh.coefficients",
+}
 
 
 class Function(Data):
@@ -44,8 +53,14 @@ class Function(Data):
     def __repr__(self) -> str:
         return f"<Function {self.name} in {self.space!r}>"
 
-    def __call__(self, points: Any, *, outside: Outside = "raise") -> Any:
-        return evaluate(self, points, outside=outside)
+    def __call__(self, points: Any, *coordinates: float, outside: Outside = "raise") -> Any:
+        return evaluate(self, (points, *coordinates) if coordinates else points, outside=outside)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            hint = f"; use {_IN_PLACE_OF[name]}" if name in _IN_PLACE_OF else ""
+            raise AttributeError(f"A Function has no attribute {name!r}{hint}.")
 
     @property
     def coefficients(self) -> Array:
@@ -253,13 +268,3 @@ def _combination(components: Array, space: Space) -> Array | None:
             return None
         pieces.append(total)
     return np.concatenate(pieces)
-
-
-def with_constant_values(expr: sympy.Basic) -> Any:
-    """The expression with the present value in place of each `Constant`."""
-
-    def value(field: Field) -> Any:
-        terminal: Terminal = field.terminal
-        return terminal.state().flat[field.component] if isinstance(terminal, Constant) else None
-
-    return replace_fields(expr, value)

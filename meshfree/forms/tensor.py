@@ -114,6 +114,11 @@ class Operand:
     def __bool__(self) -> bool:
         return True
 
+    def diff(self, *variables: Any) -> Any:
+        """Sympy's derivative of each component."""
+        each = np.frompyfunc(lambda entry: entry.diff(*map(sympy.sympify, variables)), 1, 1)
+        return wrap(each(self.components()), self.is_open)
+
     @property
     def T(self) -> Any:
         """The transpose of a matrix."""

@@ -11,7 +11,7 @@ from meshfree.forms.arguments import Test, Trial
 from meshfree.forms.arity import degrees_of, linear_parts
 from meshfree.forms.calculus import along_axes, directional
 from meshfree.forms.data import Constant, as_data
-from meshfree.forms.fields import ZERO, Field, Terminal, replace_fields
+from meshfree.forms.fields import ZERO, Field, Terminal, fields_in, replace_fields
 from meshfree.forms.form import Form, as_form
 from meshfree.forms.function import Function
 
@@ -74,7 +74,9 @@ def _sides(integrand: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
                 linear.append(directional(term, lambda f: f if is_trial(f.terminal) else None))
             else:
                 linear += [
-                    sympy.Mul(c, f) for f, c in linear_parts(term, Trial).items() if f is not None
+                    sympy.Mul(c, f)
+                    for f, c in linear_parts(term, frozenset(fields_in(term, Trial))).items()
+                    if f is not None
                 ]
             constant.append(replace_fields(term, lambda f: 0 if is_trial(f.terminal) else None))
         else:

@@ -8,8 +8,7 @@ import sympy
 
 from meshfree.arrays import Array, as_count
 from meshfree.errors import InputError, SizeError
-from meshfree.geometry import Domain
-from meshfree.geometry.search import grid
+from meshfree.geometry import Domain, search
 from meshfree.quadrature import aligned, planar, volume
 from meshfree.quadrature.rules import Rule, as_order
 from meshfree.quadrature.selection import Where, as_boxes, as_where, select
@@ -68,7 +67,12 @@ def cover(domain: Domain, cells_per_axis: Any) -> tuple[Array, Array]:
         raise InputError(f"Give one number of cells, or {domain.dim}, not {len(counts)}.")
     if np.prod(counts, dtype=float) > MOST_BOXES:
         raise SizeError(f"A grid of {counts} boxes has over {MOST_BOXES:,}; use fewer.")
-    return grid(*domain.bounds, counts)
+    return search.grid(*domain.bounds, counts)
+
+
+def halve(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The corners (m · 2^d, d) of the halves of m boxes along every axis, box by box."""
+    return search.halve(lower, upper, np.ones(lower.shape, dtype=bool))[1:]
 
 
 def measuring_boxes(domain: Domain) -> tuple[Array, Array, int]:

@@ -61,6 +61,8 @@ class Basis(ABC):
         self._identity = uuid.uuid4().int  # survives pickling, unlike id()
         #: Quadrature that assembly has built for this basis.
         self.cache: dict[Any, Any] = {}
+        #: Linear problems that the solver has seen on this basis.
+        self.problems: dict[Any, Any] = {}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Basis) and self._identity == other._identity
@@ -69,7 +71,7 @@ class Basis(ABC):
         return hash(self._identity)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "cache": {}}
+        return {**self.__dict__, "cache": {}, "problems": {}}
 
     @abstractmethod
     def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:

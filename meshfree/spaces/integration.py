@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.kernels import Kernel
-from meshfree.quadrature import cover, measure
+from meshfree.quadrature import cover, halve, measure
 
 #: A rule of this many points costs little, so a small space may as well have it.
 _CHEAP_POINTS = 12_000
@@ -61,14 +61,11 @@ def _points_per_spacing(kernel: Kernel, count: int, dim: int) -> float:
 def _refine_crowded(lower: Array, upper: Array, tree: KDTree) -> tuple[Array, Array]:
     """Halve the boxes in and beside which the nodes are much denser than on average."""
     dim = lower.shape[1]
-    upper_halves = np.array(list(itertools.product((False, True), repeat=dim)))
     done = []
     while len(lower):
         radii = 0.71 * (upper - lower).max(axis=1)
         near = tree.query_ball_point((lower + upper) / 2, radii, p=np.inf, return_length=True)
         crowded = near > 4.2**dim
         done.append((lower[~crowded], upper[~crowded]))
-        low, high = lower[crowded, None], upper[crowded, None]
-        lower = np.where(upper_halves, (low + high) / 2, low).reshape(-1, dim)
-        upper = np.where(upper_halves, high, (low + high) / 2).reshape(-1, dim)
+        lower, upper = halve(lower[crowded], upper[crowded])
     return np.vstack([low for low, _ in done]), np.vstack([high for _, high in done])

@@ -7,7 +7,7 @@ import sympy
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
-from meshfree.symbolic import coordinates, point_function
+from meshfree.symbolic import coordinates, find_all, point_function
 
 Point = tuple[float, ...]
 
@@ -21,11 +21,11 @@ def singular_points(expr: sympy.Basic, domain: Domain) -> tuple[Point, ...]:
     symbols = set(coordinates(domain.dim))
     arguments = {
         power.base
-        for power in expr.atoms(sympy.Pow)
+        for power in find_all(expr, sympy.Pow)
         if power.exp.is_number and not (power.exp.is_nonnegative and power.exp % 1 < 1e-12)
     }
-    arguments |= {logarithm.args[0] for logarithm in expr.atoms(sympy.log)}
-    arguments |= {angle.args[0] ** 2 + angle.args[1] ** 2 for angle in expr.atoms(sympy.atan2)}
+    arguments |= {logarithm.args[0] for logarithm in find_all(expr, sympy.log)}
+    arguments |= {angle.args[0] ** 2 + angle.args[1] ** 2 for angle in find_all(expr, sympy.atan2)}
     points = {
         tuple(point.tolist())
         for argument in arguments

@@ -45,6 +45,12 @@ class Space:
         """Where the coefficients of `count` components lie in a coefficient vector."""
         return slice(self.offsets[component], self.offsets[component + count])
 
+    def component(self, i: int) -> "Space":
+        """The scalar space of component i, counted through all parts."""
+        part = Space(self.bases[i : i + 1], ())
+        part.whole, part.first = self, i
+        return part
+
     def sub(self, i: int) -> "Space":
         """Component i of a vector space, or part i of a mixed space."""
         if not self.shape:

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from sympy import sin
+from sympy import exp, sin
 from threadpoolctl import threadpool_limits
 
 import meshfree as mf
@@ -77,3 +77,17 @@ def test_threads_change_no_digit_and_memory_follows_the_block():
     tracemalloc.stop()
     assert together == pytest.approx(alone, abs=1e-11)
     assert peak < 70e6
+
+
+@pytest.mark.parametrize("V", SPACES, ids=["dense", "local", "spline"])
+@pytest.mark.parametrize("width", [0.02, 0.002])
+def test_a_load_narrower_than_the_space_is_integrated(V, width):
+    v, ones, centre = mf.TestFunction(V), mf.interpolate(1, V).coefficients, mf.Constant(0)
+    bell = exp(-((x - centre) ** 2 + (y - 0.3) ** 2) / width**2) / (np.pi * width**2)
+    on_edge = bell * np.sqrt(np.pi) * width
+    assert mf.assemble(on_edge * v * ds) @ ones == pytest.approx(1, rel=1e-4)
+    assert mf.assemble(bell * v * dx) @ ones == pytest.approx(0.5, rel=1e-4)
+    centre.assign(0.5)
+    assert mf.assemble(bell * v * dx) @ ones == pytest.approx(1, rel=1e-4)
+    wrapped = mf.Expression(lambda points: mf.evaluate(bell, points))
+    assert mf.assemble(wrapped * v * dx) @ ones == pytest.approx(1, rel=1e-4)

@@ -75,3 +75,17 @@ def test_a_loop_over_large_spaces_does_not_keep_them_alive():
         assert (x * mf.TestFunction(large) + mf.Function(large) ** 2).is_Add
         earlier.append(weakref.ref(large))
     assert earlier[0]() is None
+
+
+def test_habits_from_other_libraries():
+    f, c = mf.interpolate(x * y, V), mf.Constant(1)
+    c.assign(c + 1)
+    assert f(0.5, 0.2) == pytest.approx(0.1)
+    assert mf.evaluate([f.diff(x), (c * f**2).diff(f)], (0.5, 0.2)) == pytest.approx([0.2, 0.4])
+    mixed = mf.Function(mf.MixedSpace(mf.RBFSpace(SQUARE, 16, shape=(2,)), V))
+    mixed.assign((mf.as_vector([x, y]), f))
+    assert mixed(0.5, 0.2) == pytest.approx([0.5, 0.2, 0.1])
+    with pytest.raises(AttributeError, match="coefficients"):
+        f.vector()
+    with pytest.warns(mf.MeshfreeWarning, match="width of a cell"):
+        mf.SplineSpace(SQUARE, 32)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshfree.arrays import as_count, as_positive
-from meshfree.errors import InputError, SizeError
+from meshfree.errors import InputError, SizeError, warn
 from meshfree.geometry import Domain
 from meshfree.quadrature import measure
 from meshfree.spaces.space import UniformSpace, as_domain
@@ -32,6 +32,11 @@ class SplineSpace(UniformSpace):
     ) -> None:
         domain = as_domain(domain)
         self.h = as_positive(h, "The cell width h")
+        if isinstance(h, int) and h > max(3, 2 * domain.diameter):
+            warn(
+                f"h = {h} is the width of a cell, not a count, and it exceeds the domain. "
+                f"For {h} cells across, pass the domain's width divided by {h}."
+            )
         self.degree = as_count(degree, "The degree", 1)
         if self.degree > HIGHEST_DEGREE:
             raise InputError(

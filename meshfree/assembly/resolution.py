@@ -1,0 +1,189 @@
+"""Smaller boxes where the data is narrower than the space, such as under a concentrated load."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.polynomial.legendre import legvander
+
+from meshfree.arrays import Array, format_point
+from meshfree.assembly.boxes import Boxes, GivenBoxes, overlapping_pairs
+from meshfree.assembly.partition import Partition, RuleSpec, partition
+from meshfree.errors import warn
+from meshfree.forms import Constant, Expression
+from meshfree.forms.compiler import Program
+from meshfree.quadrature import gauss, halve, tensor_rule
+from meshfree.symbolic import coordinates, find_all
+
+#: Maps points (n, d) to the values (m, n) of m coefficients.
+Sampler = Callable[[Array], Array]
+
+#: Data is in doubt if, in some box, its last Legendre coefficient is this share of its largest
+#: value anywhere, or if it rises above its mean by the second share.
+_TAIL, _PEAK = 0.02, 0.7
+#: A box is halved if that changes its integral by this share of the whole.
+_TOLERANCE = 1e-6
+_MOST_ROUNDS = 20
+_MOST_POINTS = 2**21
+_POINTS_AT_ONCE = 2**15
+_GENERIC = 0.4321  # stands for the functions and normals in a coefficient
+
+
+def follow_data(rule: RuleSpec, program: Program) -> RuleSpec:
+    """The rule, with boxes halved until they resolve the formulas and callables in `program`."""
+    terminals = program.fields_by_terminal()
+    has_callable = any(isinstance(terminal, Expression) for terminal in terminals)
+    if not has_callable and _are_polynomial(program.expressions, rule.domain.dim):
+        return rule
+    blocks = partition(rule)
+    constants = [t.state().tobytes() for t in terminals if isinstance(t, Constant)]
+    key = (program.function, *constants)
+    if has_callable or key not in blocks.refinements:
+        if len(blocks.refinements) > 16:
+            blocks.refinements.clear()
+        sample = _sampler(program, rule, has_callable)
+        with np.errstate(all="ignore"):
+            suspects = _screen(rule, blocks, sample)
+            finer = _refine(rule, blocks.boxes, suspects, sample) if suspects.any() else None
+            blocks.refinements[key] = finer
+    finer = blocks.refinements[key]
+    return rule if finer is None else replace(rule, given=finer)
+
+
+@lru_cache(maxsize=512)
+def _are_polynomial(expressions: tuple[sympy.Expr, ...], dim: int) -> bool:
+    calls = find_all(sympy.Tuple(*expressions), sympy.Function | sympy.Pow | sympy.Max | sympy.Min)
+    is_whole_power = [call.is_Pow and call.exp.is_Integer and call.exp > 0 for call in calls]
+    return all(
+        whole or not call.has(*coordinates(dim))
+        for call, whole in zip(calls, is_whole_power, strict=True)
+    )
+
+
+def _sampler(program: Program, rule: RuleSpec, only_inside: bool) -> Sampler:
+    def sample(points: Array) -> Array:
+        inside: Any = rule.domain.contains(points) if only_inside else slice(None)
+        chosen, data = points[inside], dict.fromkeys(program.inputs, np.float64(_GENERIC))
+        values = np.zeros((len(program.expressions), len(points)))
+        if len(chosen):
+            for terminal, fields in program.fields_by_terminal().items():
+                if isinstance(terminal, Constant | Expression):
+                    data |= terminal.sample(chosen, fields)
+            for row, value in zip(values, program(chosen, data), strict=True):
+                row[inside] = value if np.isrealobj(value) else value.real + value.imag
+        values[~np.isfinite(values)] = 0  # assembly reports it, if it matters
+        return values
+
+    return sample
+
+
+def _screen(rule: RuleSpec, blocks: Partition, sample: Sampler) -> Array:
+    """No box (m,) if the data looks resolved; else all in which it is not constant."""
+    count = len(blocks.boxes[0])
+    if not count:
+        return np.zeros(0, dtype=bool)
+    if rule.on_boundary:
+        values, starts = sample(blocks.cut.points), np.unique(blocks.cut.box, return_index=True)[1]
+        highest, lowest = (f.reduceat(values, starts, axis=1) for f in (np.maximum, np.minimum))
+        means = np.add.reduceat(np.abs(values) * blocks.cut.weights, starts, axis=1)
+        means, tails = means / np.add.reduceat(blocks.cut.weights, starts), 0 * means
+    else:
+        dim, order = rule.domain.dim, max(rule.order, 4)
+        columns = []
+        for some in np.array_split(
+            np.arange(count), min(count, count * order**dim // _POINTS_AT_ONCE + 1)
+        ):
+            points, weights = tensor_rule(blocks.boxes[0][some], blocks.boxes[1][some], order)
+            values = sample(points.reshape(-1, dim)).reshape(-1, *weights.shape)
+            mean = np.abs(values) @ (weights[0] / weights[0].sum())
+            tail = np.abs(values @ _last_modes(order, dim)).max(axis=2)
+            columns.append([values.max(axis=2), values.min(axis=2), mean, tail])
+        highest, lowest, means, tails = np.concatenate(columns, axis=2)
+    peaks = np.maximum(highest, -lowest)
+    largest = peaks.max(axis=1, keepdims=True)
+    # Along a boundary, a single point may have much of the weight of its box.
+    rise = min(_PEAK, 0.9 * (1 - gauss(rule.order)[1].max())) if rule.on_boundary else _PEAK
+    in_doubt = ((tails > _TAIL * largest) | (peaks - means > rise * largest)).any(axis=1)
+    return (highest > lowest)[in_doubt].any(axis=0)
+
+
+def _refine(rule: RuleSpec, boxes: Boxes, is_open: Array, sample: Sampler) -> GivenBoxes | None:
+    """Halve the open boxes whose integral changes by it, and so on with their halves."""
+    (lower, upper), count = boxes, 2**rule.domain.dim
+    values, sizes = _integrals(rule, boxes, sample)
+    is_forced = np.zeros_like(is_open)
+    for _ in range(_MOST_ROUNDS):
+        tried = np.flatnonzero(is_open | is_forced)
+        halves = halve(lower[tried], upper[tried])
+        finer, finer_sizes = _integrals(rule, halves, sample)
+        summed, summed_sizes = (
+            f.reshape(len(f), -1, count).sum(axis=2) for f in (finer, finer_sizes)
+        )
+        whole = np.maximum(sizes.sum(axis=1), summed_sizes.sum(axis=1))[:, None]
+        change = np.nan_to_num(np.abs(summed - values[:, tried]) / whole).max(axis=0)
+        is_split = (change > _TOLERANCE) | is_forced[tried]
+        kept, new = np.delete(np.arange(len(lower)), tried[is_split]), np.repeat(is_split, count)
+        if not new.any():
+            break
+        lower, upper = (
+            np.vstack([lower[kept], halves[0][new]]),
+            np.vstack([upper[kept], halves[1][new]]),
+        )
+        values = np.hstack([values[:, kept], finer[:, new]])
+        sizes = np.hstack([sizes[:, kept], finer_sizes[:, new]])
+        is_open = np.arange(len(lower)) >= len(kept)
+        is_forced = _beside_heavy((lower, upper), is_open & (sizes > 1e-3 * whole).any(axis=0))
+        if new.sum() * count * rule.order**rule.domain.dim > _MOST_POINTS:
+            break
+    if np.linalg.norm(change[is_split]) > 1e-2:
+        warn(
+            f"The data near {format_point(halves[0][count * change.argmax()])} varies too fast for "
+            "quadrature, so its integrals may be wrong. Refine the space there, or smooth the data."
+        )
+    return GivenBoxes.of(lower, upper) if len(lower) > len(boxes[0]) else None
+
+
+def _beside_heavy(boxes: Boxes, is_heavy: Array) -> Array:
+    """The wide boxes beside small, heavy ones: their points are too far off to see that peak."""
+    lower, upper = boxes[0][is_heavy], boxes[1][is_heavy]
+    box, heavy = overlapping_pairs(boxes, (2 * lower - upper, 2 * upper - lower))
+    is_wide = (boxes[1] - boxes[0])[box].max(axis=1) > 3 * (upper - lower)[heavy].max(axis=1)
+    return np.isin(np.arange(len(is_heavy)), box[is_wide])
+
+
+@cache
+def _last_modes(order: int, dim: int) -> Array:
+    """The map (order^d, k) from values on a tensor rule to its highest coefficients."""
+    nodes, weights = gauss(order)
+    norms = np.sqrt(2 * np.arange(order) + 1)
+    to_modes = weights[:, None] * legvander(2 * nodes - 1, order - 1) * norms
+    columns = []
+    for axis in range(dim):
+        # Two modes, since symmetric data has every other one zero. The other axes are averaged
+        # with a slope, for the same reason.
+        factors = [
+            to_modes[:, -2:] if k == axis else (weights * 2 * nodes)[:, None] for k in range(dim)
+        ]
+        product = np.ones((1, 1))
+        for factor in factors:
+            product = np.kron(product, factor)
+        columns.append(product)
+    return np.hstack(columns)
+
+
+def _integrals(rule: RuleSpec, boxes: Boxes, sample: Sampler) -> tuple[Array, Array]:
+    """The integrals (m, boxes) of the coefficients and of their moduli, by the rule's own kind."""
+    full, cut = rule.on_boxes(boxes)
+
+    def sums(points: Array, weights: Array, box: Array) -> Array:
+        weighted = sample(points.reshape(-1, rule.domain.dim)) * weights.ravel()
+        rows = np.vstack([weighted, np.abs(weighted)])
+        return np.array([np.bincount(box, row, len(boxes[0])) for row in rows], dtype=float)
+
+    totals, each = sums(cut.points, cut.weights, cut.box), rule.order**rule.domain.dim
+    for some in np.array_split(full, len(full) * each // _MOST_POINTS + 1):
+        totals += sums(*tensor_rule(boxes[0][some], boxes[1][some], rule.order), some.repeat(each))
+    return totals[: len(totals) // 2], totals[len(totals) // 2 :]
