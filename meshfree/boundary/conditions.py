@@ -34,7 +34,10 @@ class BoundaryCondition:
     def _data(self, value: Any, shape: tuple[int, ...], name: str) -> Array:
         what = f"`{name}` of {type(self).__name__}"
         if isinstance(value, str):
-            raise InputError(f"{what} is the text {value!r}; pass a tag as where={value!r}.")
+            raise InputError(
+                f"{what} is the text {value!r}. Data is a number or a sympy expression; "
+                "a tag goes in as where=..."
+            )
         data = as_data(value, shape, what)
         if fields_in(sympy.Tuple(*data.flat), Argument):
             raise FormError(f"{what} holds a test or trial function; put that term into the form.")

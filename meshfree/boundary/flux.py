@@ -21,13 +21,13 @@ from meshfree.forms.calculus import along_axes
 from meshfree.forms.data import PointData
 from meshfree.forms.fields import Axes, Field, fields_in
 from meshfree.geometry import Domain
-from meshfree.symbolic import axis_of
+from meshfree.symbolic import axis_of, find_all, replace_all
 
 
 def coefficients(integrand: sympy.Expr, kind: type, component: int) -> dict[Axes, sympy.Expr]:
     """What multiplies each derivative of one component of the test or the trial function."""
     found: dict[Axes, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
-    for field, part in linear_parts(integrand, kind).items():
+    for field, part in linear_parts(integrand, frozenset(fields_in(integrand, kind))).items():
         if field is not None and field.component == component:
             found[field.axes] += part
     return found
@@ -107,10 +107,10 @@ def from_inside(expr: sympy.Expr, domain: Domain, n: Array) -> sympy.Expr:
     Where a coefficient jumps along the boundary itself, the flux needs its inner value.
     """
     depth = 1e-11 * domain.diameter + 64 * np.spacing(np.abs(domain.bounds).max())
-    switches = expr.atoms(sympy.core.relational.Relational, sympy.Heaviside, sympy.sign)
+    switches = find_all(expr, sympy.core.relational.Relational | sympy.Heaviside | sympy.sign)
     moved = {}
     for switch in switches:
         axes = {symbol: axis_of(symbol) for symbol in switch.free_symbols}
         shift = {s: s - depth * n[i] for s, i in axes.items() if i is not None and i < len(n)}
         moved[switch] = switch.xreplace({**shift, **{f: f for f in switch.atoms(Field)}})
-    return expr.xreplace(moved)
+    return replace_all(expr, moved) if moved else expr

@@ -21,7 +21,7 @@ from meshfree.errors import InputError, warn
 from meshfree.forms import Form, Function, Measure, derivative, lhs
 from meshfree.forms.arguments import Test, Trial
 from meshfree.forms.fields import Field, Terminal, fields_in, replace_fields
-from meshfree.forms.transformations import standing_for, substitute
+from meshfree.forms.transformations import is_test, standing_for, substitute
 from meshfree.spaces import Space
 
 
@@ -37,7 +37,9 @@ class Imposed:
     lagged: Function | None = None
 
 
-def impose(residual: Form, bcs: Any, unknown: Function | None = None) -> Imposed:
+def impose(
+    residual: Form, bcs: Any, unknown: Function | None = None, *, is_checked: bool = True
+) -> Imposed:
     """Add the terms of `bcs` to a residual in `unknown`, or else in the trial function."""
     space = residual.test_space
     assert space is not None
@@ -51,7 +53,8 @@ def impose(residual: Form, bcs: Any, unknown: Function | None = None) -> Imposed
         i: [bc for bc in listed if isinstance(bc, DirichletBC)]
         for i, listed in by_component.items()
     }
-    _check_overlaps(space, by_component)
+    if is_checked:
+        _check_overlaps(space, by_component)
 
     result = residual
     for bc in conditions:
@@ -64,7 +67,7 @@ def impose(residual: Form, bcs: Any, unknown: Function | None = None) -> Imposed
     if unknown is not None and unknown in tangent.terminals:
         lagged = unknown.copy()
         tangent = substitute(tangent, standing_for(lambda t: t is unknown, lagged.components()))
-    nitsche = Nitsche(residual, tangent, u, space)
+    nitsche = Nitsche(residual, tangent, u, space, is_nonlinear=lagged is not None)
     result = _off_fixed_parts(result, space, fixed)
     for i, listed in fixed.items():
         for k, bc in enumerate(listed):
@@ -74,6 +77,23 @@ def impose(residual: Form, bcs: Any, unknown: Function | None = None) -> Imposed
                 slope = bc.slope[j] if isinstance(bc, ClampedBC) else None
                 result += nitsche.terms(i, bc.g[j], slope, Measure("ds", where))
     return Imposed(result, nitsche, lagged if lagged in result.terminals else None)
+
+
+def impose_on_mass(m: Form, bcs: Any) -> Imposed:
+    """The terms for the second form of an eigenproblem.
+
+    It needs none unless it has a flux of its own, as the geometric stiffness in buckling has.
+    """
+    space = m.test_space
+    assert space is not None
+    has_flux = {field.component for field in m.fields if is_test(field.terminal) and field.axes}
+    values = [
+        DirichletBC(space.component(i), 0, bc.where)
+        for bc in as_conditions(bcs)
+        for i in bc.components_in(space)
+        if isinstance(bc, DirichletBC) and i in has_flux
+    ]
+    return impose(m, values, is_checked=False)
 
 
 def _natural_terms(bc: RobinBC, u: Terminal, space: Space) -> Form:

@@ -11,7 +11,9 @@ with the moment in place of the flux.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,10 +34,11 @@ from meshfree.forms import Constant, FacetNormal, Form, Measure, dx
 from meshfree.forms.arguments import Argument, Test, Trial
 from meshfree.forms.calculus import along_axes
 from meshfree.forms.data import PointData
-from meshfree.forms.fields import Field, Terminal
-from meshfree.forms.transformations import substitute
+from meshfree.forms.fields import Field, Terminal, fields_in, replace_fields
+from meshfree.forms.transformations import is_trial, substitute
 from meshfree.spaces import Basis, Space
 
+_HEAVY = 1e4
 _TINY = 1e-300  # makes 0/0 zero where a coefficient vanishes
 
 
@@ -72,13 +75,23 @@ class Nitsche:
     `tangent` is the bilinear form of a linear problem, and the Jacobian of a nonlinear one.
     """
 
-    def __init__(self, residual: Form, tangent: Form, unknown: Terminal, space: Space) -> None:
+    def __init__(
+        self,
+        residual: Form,
+        tangent: Form,
+        unknown: Terminal,
+        space: Space,
+        is_nonlinear: bool = False,
+    ) -> None:
         self._tangent_form, self._space = tangent, space
         self._residual = integrand_at_boundary(residual, space.domain)
         self._tangent = integrand_at_boundary(tangent, space.domain)
         self._u, self._v = unknown, Test(space)
         self._n = FacetNormal(space.domain).components()
         self._h = {basis: Spacing(basis).field(0) for basis in space.bases}
+        #: The tangent of a nonlinear system is a huge expression, and changes from step to step.
+        #: So its penalties are those of the model problem.
+        self.takes_model = is_nonlinear and len(space.bases) > 1
         self.penalties: dict[tuple[int, str], Penalty] = {}
         #: What was asked for, so that a model problem can ask for the same.
         self._requests: list[tuple[int, bool, Measure]] = []
@@ -106,8 +119,7 @@ class Nitsche:
 
     def _stiffness(self, i: int, order: int) -> sympy.Expr:
         """P: the principal symbol of the form in the normal direction."""
-        across = normal_part(self._tangent, Test, i, self._n, order)
-        return self._inner(normal_part(across, Trial, i, self._n, order))
+        return self._inner(self._diagonal(i, order))
 
     def _value_terms(self, i: int, g: sympy.Expr, order: int, measure: Measure) -> sympy.Expr:
         n, h = self._n, self._h[self._space.bases[i]]
@@ -120,23 +132,50 @@ class Nitsche:
 
         weight = self._upwinding(i, adjoint, leading)
         if weight == 0 and not stiffness:
-            raise FormError(
-                f"The form has no flux through which to impose a value on component {i}: it needs "
-                "a term with derivatives of both that component and its own test function, such "
-                "as dot(grad(u), grad(v)). Integrate by parts, or leave this condition out."
-            )
+            weight = self._weight_without_stiffness(i) * h
+        self._require_stiff_partners(i, own)
         for k, P in stiffness.items():
             # The lower-order term of a plate may have either sign; its penalty must not.
             signed = P if P is leading else sympy.Abs(P) * sympy.sign(leading)
             length = h ** (2 * k - 1)
             penalty = self._penalty(k, "value")
             weight += penalty.gamma * signed / length
-            principal = integrand_at_boundary(penalty.energy, self._space.domain)
-            fluxes = [np.array([flux(principal, kind, i, n, k)]) for kind in (Test, Trial)]
-            penalty.trace += self._square(fluxes) * length / (sympy.Abs(P) + _TINY) * measure
+            self._add_trace(penalty, partial(flux, component=i, n=n, order=k), P / length, measure)
 
         jump, v = self._u.field(i) - g, self._v.field(i)
-        return -self._inner(own) * v - self._inner(adjoint) * jump + weight * jump * v
+        products = [(-self._inner(own), v), (-self._inner(adjoint), jump), (weight, jump, v)]
+        return sympy.Add(*(sympy.Mul(*factors) for factors in products))
+
+    def _weight_without_stiffness(self, i: int) -> sympy.Expr:
+        """A projection or a first-order system has no flux to balance, so a heavy mass will do."""
+        mass = self._diagonal(i, 0)
+        if mass == 0 or any(self._diagonal(j, 1) != 0 for j in range(len(self._space.bases))):
+            raise FormError(
+                f"The form has no flux through which to impose a value on component {i}: it needs "
+                "a term with derivatives of both that component and its own test function, such "
+                "as dot(grad(u), grad(v)). Integrate by parts, or leave this condition out."
+            )
+        return _HEAVY * self._inner(mass)
+
+    def _require_stiff_partners(self, i: int, own_flux: sympy.Expr) -> None:
+        """Refuse a flux with the gradient of an unknown that has a mass but no stiffness.
+
+        No penalty bounds such a flux, and time steps would blow up.
+        """
+        for j in range(len(self._space.bases)):
+            in_flux = [f for f in fields_in(own_flux, type(self._u)) if f.component == j and f.axes]
+            is_unknown = any(f.terminal is self._u or is_trial(f.terminal) for f in in_flux)
+            if j != i and is_unknown and self._diagonal(j, 1) == 0 != self._diagonal(j, 0):
+                raise FormError(
+                    f"The flux of component {i} holds the gradient of component {j}, which has no "
+                    "stiffness of its own, so the condition would be unstable. If that is a "
+                    "velocity, as in viscous damping, write the term with grad(Dt(u)) instead."
+                )
+
+    def _diagonal(self, i: int, order: int) -> sympy.Expr:
+        """The terms of one order that join a component to its own test function."""
+        across = normal_part(self._tangent, Test, i, self._n, order)
+        return normal_part(across, Trial, i, self._n, order)
 
     def _upwinding(self, i: int, adjoint: sympy.Expr, leading: sympy.Expr) -> sympy.Expr:
         """The penalty that a first-order term needs: b·n, where its sign would cost coercivity."""
@@ -172,27 +211,32 @@ class Nitsche:
         own, adjoint = moment(self._residual, Test, i, n), moment(self._tangent, Trial, i, n)
 
         P, penalty = self._stiffness(i, 2), self._penalty(2, "gradient")
-        principal = integrand_at_boundary(penalty.energy, self._space.domain)
-        moments = [fixed_part(moment(principal, kind, i, n)) for kind in (Test, Trial)]
-        penalty.trace += self._square(moments) * h / (sympy.Abs(P) + _TINY) * measure
+        self._add_trace(penalty, lambda f, kind: fixed_part(moment(f, kind, i, n)), P / h, measure)
         inner = np.frompyfunc(self._inner, 1, 1)
         return -inner(own) @ test - inner(adjoint) @ jump + penalty.gamma * P / h * (jump @ test)
 
-    def _square(self, fluxes: list[Array]) -> sympy.Expr:
-        """|σ + σ*|²/4 as a bilinear integrand, from σ(u) and σ*(v)."""
-        trial = Trial(self._space)
+    def _add_trace(
+        self, penalty: Penalty, flux_of: Callable[..., Any], weight: sympy.Expr, measure: Measure
+    ) -> None:
+        """Add ∮ |σ + σ*|² / (4 |weight|), for the fluxes of the principal part."""
+        if self.takes_model:
+            return
+        principal = integrand_at_boundary(penalty.energy, self._space.domain)
+        means = (np.atleast_1d(flux_of(principal, Test)) + flux_of(principal, Trial)) / 2
 
-        def mean_in(argument: Argument, pair: tuple[sympy.Expr, ...]) -> sympy.Expr:
-            mean = self._inner(sympy.Add(*pair) / 2)
-            fields = [f for f in mean.atoms(Field) if isinstance(f.terminal, Argument)]
-            return mean.xreplace({f: argument.field(f.component, f.axes) for f in fields})
-
-        return sympy.Add(
-            *(
-                mean_in(trial, pair) * sympy.conjugate(mean_in(self._v, pair))
-                for pair in zip(*fluxes, strict=True)
+        def in_terms_of(argument: Argument, mean: sympy.Expr) -> sympy.Expr:
+            return replace_fields(
+                self._inner(mean),
+                lambda f: (
+                    argument.field(f.component, f.axes)
+                    if isinstance(f.terminal, Argument)
+                    else None
+                ),
             )
-        )
+
+        trial = Trial(self._space)
+        squares = (in_terms_of(trial, m) * sympy.conjugate(in_terms_of(self._v, m)) for m in means)
+        penalty.trace += sympy.Add(*squares) / (sympy.Abs(weight, evaluate=False) + _TINY) * measure
 
     def _penalty(self, order: int, kind: str) -> Penalty:
         if (order, kind) not in self.penalties:

@@ -1,5 +1,6 @@
 """Sympy expressions as level sets: their values, their smooth branches and their conditions."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
@@ -168,6 +169,7 @@ class Condition:
         relations = _outermost_relations(condition)
         self._tolerance = tolerance
         self._levels = [LevelSet(r.lhs - r.rhs, dim) for r in relations]
+        self._ties = [_margin_of(relation, tolerance) for relation in relations]
         signs = tuple(sympy.Symbol(f"sign{i}", real=True) for i in range(len(relations)))
         on_signs = {r: r.func(sign, 0) for r, sign in zip(relations, signs, strict=True)}
         self._decide = to_numpy(signs, (condition.xreplace(on_signs),))
@@ -176,8 +178,25 @@ class Condition:
     def __call__(self, points: Array) -> Array:
         """Whether the condition holds at each point (n, d)."""
         distances = [level.distance(points) for level in self._levels]
-        signs = [np.where(np.abs(d) <= self._tolerance, 0, np.sign(d)) for d in distances]
+        ties = zip(distances, self._ties, strict=True)
+        signs = [np.where(np.abs(d) <= self._tolerance, tie, np.sign(d)) for d, tie in ties]
         return np.broadcast_to(self._decide(*signs)[0], len(points))
+
+
+def _margin_of(relation: Relational, tolerance: float) -> int:
+    """The sign of lhs - rhs at a round number, if the bound is that number and a tiny margin.
+
+    `x < 1e-14` is a habit for "at x = 0", and its margin must not vanish in our tolerance.
+    """
+    level = relation.lhs - relation.rhs
+    if isinstance(relation, sympy.Eq | sympy.Ne) or len(level.free_symbols) != 1:
+        return 0
+    constant, term = level.as_independent(*level.free_symbols, as_Add=True)
+    if not (term.is_Symbol or (-term).is_Symbol):
+        return 0
+    offset = float(constant)
+    margin = offset - round(offset, -math.ceil(math.log10(100 * tolerance)))
+    return int(np.sign(margin)) if 4 * np.spacing(abs(offset)) < abs(margin) <= tolerance else 0
 
 
 def _outermost_relations(condition: Boolean) -> list[Relational]:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from meshfree.arrays import Array, as_count
 from meshfree.assembly import Assembler
-from meshfree.boundary import impose
+from meshfree.boundary import impose, impose_on_mass
 from meshfree.errors import FormError, InputError, SolverError
 from meshfree.forms import Constant, Form, Function, lhs, rhs
 from meshfree.forms.form import as_form
@@ -21,6 +21,7 @@ from meshfree.solvers.stationary import space_of
 
 #: Up to this size, or if many eigenvalues are wanted, LAPACK computes them all.
 _SMALL = 60
+_OUT_OF_REACH = 1000.0
 
 
 def eigensolve(a: Form, m: Form, k: int = 6, bcs: Any = ()) -> tuple[Array, list[Function]]:
@@ -37,7 +38,14 @@ def eigensolve(a: Form, m: Form, k: int = 6, bcs: Any = ()) -> tuple[Array, list
         raise InputError(f"The space has only {space.dim} eigenvalues; lower k, or refine it.")
     imposed = impose(a, bcs)
     stiffness_form, assembler = lhs(imposed.residual), Assembler()
+    on_mass = impose_on_mass(m, bcs)
+    m = lhs(on_mass.residual)
     set_penalties(imposed, space, assembler, stiffness_form, m)
+    if on_mass.nitsche is not None and imposed.nitsche is not None:
+        set_penalties(on_mass, space, assembler)
+        # Modes on the boundary have the ratio of the two penalties as their eigenvalue.
+        for penalty in imposed.nitsche.penalties.values():
+            penalty.gamma.assign(_OUT_OF_REACH * penalty.gamma.value)
     stiffness, mass, load = assembler(stiffness_form, m, rhs(imposed.residual))
     if np.any(load):
         raise InputError("An eigenproblem has no boundary data; use conditions with g = 0.")

@@ -1,9 +1,11 @@
 """Newton's method with a line search, for F(u; v) = 0 for all v."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
+from numpy.linalg import norm
 
 from meshfree.arrays import Array
 from meshfree.boundary import impose
@@ -14,8 +16,12 @@ from meshfree.solvers.operator import Operator
 from meshfree.solvers.penalty import set_penalties
 
 _SHORTEST_STEP = 2.0**-14
-#: A correction below this that has stopped shrinking is rounding noise.
-_NOISE = 1e-6
+#: A relative correction above this is not put down to rounding.
+_SMALL = 1e-6
+_SINGULAR_HERE = (
+    "The Jacobian is singular at this iterate, as that of u³ or |∇u|∇u is at zero, so another "
+    "start may help."
+)
 
 
 class NonlinearProblem:
@@ -59,8 +65,9 @@ class NonlinearProblem:
         try:
             multipliers = self._iterate(tolerance, max_iterations, record)
             if len(multipliers):
-                load = action(self.jacobian, self.uh) - self.F
-                self.operator.null_space.require_balance(load, multipliers, self.uh)
+                with self._blaming_the_iterate():
+                    load = action(self.jacobian, self.uh) - self.F
+                    self.operator.null_space.require_balance(load, multipliers, self.uh)
         except BaseException as error:
             self.uh.coefficients = start
             if not isinstance(error, SolverError) or self._is_linear:
@@ -78,42 +85,71 @@ class NonlinearProblem:
         """Returns the multipliers of the null space at the solution."""
         uh, operator = self.uh, self.operator
         self._update_lagged()
-        (residual,) = operator.update(self.F)
+        residual, step, multipliers = self._linearise()
         scale = operator.system.scale  # fixed, so that sizes compare from step to step
 
-        def size(vector: Array) -> float:
-            return float(np.linalg.norm(vector / scale))
+        def sizes(vector: Array) -> Array:
+            """One for each component, since their units and magnitudes are unrelated."""
+            return np.sqrt(np.add.reduceat(np.abs(vector / scale) ** 2, uh.space.offsets[:-1]))
 
-        def unbalanced(residual: Array, multipliers: Array) -> float:
-            taken_up = operator.system.constraints @ multipliers
-            return float(np.linalg.norm(scale * (residual + taken_up)))
+        def unsettled(step: Array) -> Array:
+            """The components that `step` would move by more than the tolerance and rounding."""
+            reference = np.maximum(sizes(uh.coefficients), floor)
+            excess = sizes(step) - tolerance * reference
+            if (excess > 0).any() and norm(sizes(step)) <= _SMALL * norm(reference):
+                excess -= 30 * sizes(operator.system.rounding_noise(uh.coefficients))
+            return ~(excess <= 0)
 
-        floor = _NOISE * size(uh.coefficients)  # in case the solution is zero
-        step, multipliers = self._correction(residual, checked=True)
-        record(unbalanced(residual, multipliers))
+        def report() -> None:
+            record(float(norm(scale * (residual + operator.system.constraints @ multipliers))))
+
+        floor = _SMALL * sizes(uh.coefficients)  # in case the solution is zero
+        report()
+        if self._is_linear:
+            uh.coefficients = uh.coefficients + step
+            return multipliers
+        good_steps = 0
         for _ in range(max_iterations):
-            reference = max(size(uh.coefficients), floor)
-            if self._is_linear or size(step) <= tolerance * reference:
-                uh.coefficients = uh.coefficients + step
-                return multipliers
-            if size(step) > _NOISE * reference:
-                self._search_line(step, size)
-            else:
-                uh.coefficients = uh.coefficients + step
+            if not (moving := unsettled(step)).any():
+                break
+            contraction = self._search_line(step, lambda v, i=moving: norm(sizes(v)[i]))  # type: ignore[misc]
+            relative = (sizes(step) / np.maximum(sizes(uh.coefficients), 1e-300))[moving].max()
+            if contraction is None:
+                if relative > _SMALL:
+                    raise SolverError("No step along its direction makes progress.")
+                return multipliers  # rounding within the integrand itself is the limit
+            # Any state close to the solution serves Nitsche's terms, and keeping it from there on
+            # makes the Jacobian exact.
+            good_steps = good_steps + 1 if contraction < 0.2 else 0
+            if good_steps < 2 or relative > 1e-2:
+                self._update_lagged()
 
             # The old Jacobian is good enough to tell that the iteration has ended.
-            self._update_lagged()
             (residual,) = operator.vectors(self.F)
-            previous, (step, multipliers) = size(step), self._correction(residual)
-            record(unbalanced(residual, multipliers))
-            if previous / 2 < size(step) <= _NOISE * reference and previous <= _NOISE * reference:
-                return multipliers
-            if size(step) > tolerance * max(size(uh.coefficients), floor):
-                operator.update()
-                step, multipliers = self._correction(residual, checked=True)
-        if size(step) <= tolerance * size(uh.coefficients):
-            return multipliers
-        raise SolverError(f"It was stopped after {max_iterations} iterations.")
+            step, multipliers = self._correction(residual)
+            report()
+            if not unsettled(step).any():
+                break
+            residual, step, multipliers = self._linearise()
+        else:
+            raise SolverError(f"It was stopped after {max_iterations} iterations.")
+        uh.coefficients = uh.coefficients + step
+        return multipliers
+
+    def _linearise(self) -> tuple[Array, Array, Array]:
+        """The residual at `uh`, Newton's correction, and the multipliers of the null space."""
+        with self._blaming_the_iterate():
+            (residual,) = self.operator.update(self.F)
+            return residual, *self._correction(residual, checked=True)
+
+    @contextmanager
+    def _blaming_the_iterate(self) -> Iterator[None]:
+        try:
+            yield
+        except SolverError as error:
+            if self._is_linear:
+                raise
+            raise SolverError(f"{_SINGULAR_HERE} If it is singular everywhere: {error}") from None
 
     def _update_lagged(self) -> None:
         if self.imposed.lagged is not None:
@@ -124,21 +160,21 @@ class NonlinearProblem:
         solve = system.solve if checked else system.solve_once
         return solve(-residual, -system.constraints.T @ self.uh.coefficients)
 
-    def _search_line(self, step: Array, size: Callable[[Array], float]) -> None:
+    def _search_line(self, step: Array, size: Callable[[Array], Any]) -> float | None:
         """Move along `step`, halving it until the next correction is smaller than this one.
 
         Unlike the residual, this measure (Deuflhard's) is blind to the scaling of the equations.
+        Returns the ratio of the two corrections, or None, without moving, if no step helps.
         """
         start, length = self.uh.coefficients, 1.0
         while length >= _SHORTEST_STEP:
             self.uh.coefficients = start + length * step
-            try:
+            # A step may leave the set on which the form is defined.
+            with suppress(DataError), np.errstate(all="ignore"):
                 (residual,) = self.operator.vectors(self.F)
-            except DataError:  # the step left the set on which the form is defined
-                pass
-            else:
-                with np.errstate(all="ignore"):
-                    if size(self._correction(residual)[0]) <= (1 - length / 4) * size(step):
-                        return
+                contraction = size(self._correction(residual)[0]) / size(step)
+                if contraction <= 1 - length / 4:
+                    return float(contraction)
             length /= 2
-        raise SolverError("No step along its direction makes progress.")
+        self.uh.coefficients = start
+        return None

@@ -14,8 +14,8 @@ from meshfree.arrays import Array, format_point
 from meshfree.errors import SolverError, warn
 from meshfree.forms import Form, Function, dx
 from meshfree.forms.arguments import Argument, Test, Trial
+from meshfree.forms.data import with_constant_values
 from meshfree.forms.fields import replace_fields
-from meshfree.forms.function import with_constant_values
 from meshfree.forms.transformations import is_test, substitute
 from meshfree.nodes import generate_nodes
 from meshfree.solvers.engine import Engine

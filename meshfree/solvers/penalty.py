@@ -31,24 +31,28 @@ def set_penalties(
     """
     if imposed.nitsche is None:
         return
-    penalties = imposed.nitsche.penalties
+    nitsche = imposed.nitsche
+    penalties = (nitsche.model() if nitsche.takes_model else nitsche).penalties
+    # A unit model does not see how the components push on each other.
+    coupling = min(len(space.bases), space.domain.dim)
     if space.is_sparse:
         parts = (m.where for penalty in penalties.values() for m in penalty.trace.integrals)
         assembler = (engine or Engine()).whole_assembler(BoundaryStrip(tuple(dict.fromkeys(parts))))
     else:
         volumes = (Form({m: e for m, e in f.integrals.items() if m.kind == "dx"}) for f in upcoming)
         assembler(*(penalty.energy for penalty in penalties.values()), *volumes)
-    for key, penalty in penalties.items():
-        constant = _trace_constant(penalty, space, assembler)
+    for key, penalty in nitsche.penalties.items():
+        constant = _trace_constant(penalties[key], space, assembler)
+        is_model = nitsche.takes_model or constant is None
         if constant is None:
-            constant = _trace_constant(imposed.nitsche.model().penalties[key], space, assembler)
+            constant = _trace_constant(nitsche.model().penalties[key], space, assembler)
         if constant is None:
             raise SolverError(
                 "No penalty makes the Dirichlet condition stable, because rounding swamps the "
                 "space. Use a lower degree, a larger epsilon, or fewer nodes."
             )
-        rivals = sum(other.order == penalty.order for other in penalties.values())
-        penalty.gamma.assign(_SAFETY * rivals * max(constant, 1.0))
+        rivals = sum(other.order == penalty.order for other in nitsche.penalties.values())
+        penalty.gamma.assign(_SAFETY * rivals * (coupling if is_model else 1) * max(constant, 1.0))
 
 
 def _trace_constant(penalty: Penalty, space: Space, assembler: Assembler) -> float | None:

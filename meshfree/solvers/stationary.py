@@ -11,7 +11,7 @@ from meshfree.forms.data import as_data
 from meshfree.forms.tensor import wrap
 from meshfree.solvers.distributed import distribute
 from meshfree.solvers.engine import Engine
-from meshfree.solvers.linear import LinearProblem
+from meshfree.solvers.linear import LinearProblem, solve_linear
 from meshfree.solvers.newton import NonlinearProblem
 from meshfree.spaces import Space, as_space
 
@@ -32,7 +32,7 @@ def solve(
     Returns the solution, a `Function` with the shape of the space, and writes it into `uh` if
     given. Where the form leaves a constant or a rigid motion free, the solution is orthogonal to
     it in L². Newton's method stops when its correction falls below `tolerance` times the
-    solution, and calls `monitor(iteration, relative residual)` at each iterate.
+    solution in each component, and calls `monitor(iteration, relative residual)` at each iterate.
 
     With an mpi4py communicator `comm`, all of its ranks make this call with the same problem on a
     sparse space. They share the work, and each gets the whole solution. `petsc_options`, such as
@@ -42,8 +42,11 @@ def solve(
     if uh is not None:
         require_unknown(uh, space)
     if residual.trial_space is not None:
-        with _engine(comm, petsc_options, space, residual) as engine:
-            solution = LinearProblem(residual, space, bcs, engine).solve()
+        if comm is None and petsc_options is None:
+            solution = solve_linear(residual, space, bcs)
+        else:
+            with _engine(comm, petsc_options, space, residual) as engine:
+                solution = LinearProblem(residual, space, bcs, engine).solve()
         if uh is None:
             return solution
         uh.assign(solution)

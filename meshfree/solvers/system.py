@@ -85,6 +85,12 @@ class LinearSystem:
             )
         return x, multipliers
 
+    def rounding_noise(self, x: Array) -> Array:
+        """How a solution `x` (n,) moves if each entry of the matrix is off in its last digit."""
+        signs = np.random.default_rng(0).choice([-1, 1], len(x))
+        forces = np.finfo(float).eps * signs * self._engine.total(abs(self.matrix) @ abs(x))
+        return self.solve_once(forces, tolerance=1e-3)[0]
+
     def require_regular(self, generic_load: Array) -> None:
         """A singular matrix can go unnoticed under the actual load, but not under a generic one."""
         if not self._refine(generic_load, 0.0, 1e-4)[2] < 1e-3:

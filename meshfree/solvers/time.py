@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 
 from meshfree.arrays import Array, as_positive
-from meshfree.errors import FormError, InputError
+from meshfree.errors import FormError, InputError, warn
 from meshfree.forms import Constant, Equation, Form, Function
 from meshfree.forms.calculus import Rate
 from meshfree.forms.fields import Field
@@ -48,7 +48,8 @@ def evolve(
     if not any(isinstance(term, Rate) and term.of is uh for term in residual.terminals):
         raise FormError(f"The form holds no Dt({uh.name}); for a stationary problem use solve.")
     longest = math.inf if max_step is None else as_positive(max_step, "max_step")
-    return _Stepper(residual, uh, t, bcs).run(_as_times(times), longest)
+    stops = _as_times(times)
+    return _Stepper(residual, uh, t, bcs).run(stops, longest)
 
 
 def _as_times(times: Any) -> Array:
@@ -75,6 +76,11 @@ class _Stepper:
         self._base, self._shift = Function(uh.space, "base"), Constant(1.0, "shift")
         self._form = substitute(residual, self._difference)
         self._problem: NonlinearProblem | None = None
+        self._has_started = False
+
+    def __del__(self) -> None:
+        if not self._has_started:
+            warn("evolve takes its steps only when you iterate: `for time in evolve(...): ...`.")
 
     def _difference(self, field: Field) -> Any:
         """What stands for a time derivative within a stage."""
@@ -88,6 +94,7 @@ class _Stepper:
         return sympy.S.Zero  # other data does not change within a step
 
     def run(self, times: Array, longest: float) -> Iterator[float]:
+        self._has_started = True
         self._t.assign(times[0])
         for start, end in itertools.pairwise(times.tolist()):
             count = max(1, math.ceil((end - start) / longest - 1e-9))

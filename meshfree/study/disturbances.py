@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from meshfree.arrays import Array
 from meshfree.forms import Form
 from meshfree.linalg import Factorization, Matrix, largest_eigenvalue
 from meshfree.nodes import generate_nodes
-from meshfree.solvers.system import LinearSystem
 from meshfree.spaces import Basis, Space
 
 _SAMPLES = 100
@@ -45,13 +43,6 @@ def basis_noise(basis: Basis) -> float:
     )
     before, at, after = np.split(np.hstack(list(tables.values())), 3)
     return float(np.linalg.norm(before - 2 * at + after) / (np.sqrt(6) * np.linalg.norm(at) or 1))
-
-
-def solver_noise(system: LinearSystem, coefficients: Array) -> Array:
-    """How the `coefficients` (n,) move if each entry of the matrix is off in its last digit."""
-    signs = np.random.default_rng(0).choice([-1, 1], len(coefficients))
-    forces = np.finfo(float).eps * signs * (abs(system.matrix) @ abs(coefficients))
-    return system.solve_once(forces)[0]
 
 
 def is_nearly_dependent(gram: Matrix, gram_solver: Factorization) -> bool:

@@ -13,8 +13,8 @@ from meshfree.assembly import Assembler
 from meshfree.boundary.flux import coefficients
 from meshfree.forms import Constant, Expression, Form, Function, TestFunction, TrialFunction, dx
 from meshfree.forms.arguments import Argument, Test, split_components
+from meshfree.forms.data import with_constant_values
 from meshfree.forms.fields import fields_in
-from meshfree.forms.function import with_constant_values
 from meshfree.forms.tensor import tensor_of, wrap
 from meshfree.linalg import Matrix, factorize
 from meshfree.nodes import fill_distance
@@ -24,7 +24,6 @@ from meshfree.study.disturbances import (
     basis_noise,
     is_nearly_dependent,
     is_truncated,
-    solver_noise,
     with_full_rule,
 )
 from meshfree.study.norms import (
@@ -176,7 +175,7 @@ def _measure_with_finer_rule(level: Level, solution: Solution, exact: Any) -> No
     shift = Function(space)
     shift.coefficients = system.solve_once(values["residual"])[0]
     level.shift = _size(shift.coefficients, gram)
-    level.noise = _size(solver_noise(system, uh.coefficients), gram)
+    level.noise = _size(system.rounding_noise(uh.coefficients), gram)
     level.noise += level.solution_size * max(map(basis_noise, set(space.bases)))
     if exact is not None:
         level.errors = _errors(values, error, parts, space)

@@ -129,3 +129,17 @@ def test_a_cantilever_beam():
 def test_bad_conditions_are_refused(build, message):
     with pytest.raises(mf.MeshfreeError, match=message):
         build()
+
+
+def test_a_projection_can_be_held_on_the_boundary():
+    S = mf.SplineSpace(SQUARE, 0.1, 1)
+    w, z = mf.TrialFunction(S), mf.TestFunction(S)
+    uh = mf.solve(w * z * dx == z * dx, bcs=mf.DirichletBC(S, 0))
+    assert uh([[0, 0.5], [0.5, 0.5]]) == pytest.approx([0, 1], abs=0.01)
+
+
+def test_a_bound_with_a_tiny_margin_selects_the_face():
+    both = (x < 1e-14) | (y > 1 - 1e-14)
+    assert mf.assemble(1 * ds(both, domain=SQUARE)) == pytest.approx(2)
+    assert mf.assemble(1 * ds(~both, domain=SQUARE)) == pytest.approx(2)
+    assert mf.assemble(1 * ds(x < 1, domain=SQUARE)) == pytest.approx(3)

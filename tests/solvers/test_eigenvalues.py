@@ -95,3 +95,11 @@ def test_bad_eigenproblems_are_refused():
     ]:
         with pytest.raises(mf.MeshfreeError, match=message):
             mf.eigensolve(*arguments)
+
+
+@pytest.mark.parametrize(("h", "degree", "tolerance"), [(0.2, 3, 3e-2), (0.05, 4, 1e-6)])
+def test_buckling_has_derivatives_in_both_forms(h, degree, tolerance):
+    V = mf.SplineSpace(mf.Interval(0, 1), h, degree)
+    bending = mf.Dx(mf.TrialFunction(V), 0, 0) * mf.Dx(mf.TestFunction(V), 0, 0) * dx
+    values, _ = mf.eigensolve(bending, laplace(V)[0], 3, mf.DirichletBC(V, 0))
+    assert values / np.pi**2 == pytest.approx([1, 4, 9], rel=tolerance)

@@ -112,3 +112,51 @@ def test_navier_stokes_converges_to_kovasznays_flow(spaces):
     assert pressure((0.5, 0.5)) - pressure((0, 0.5)) == pytest.approx(
         (1 - np.exp(rate)) / 2, rel=0.02
     )
+
+
+def diffusion_midpoint():
+    """c at x = 1/2 for ((1 + 10c²) c')' = 0 from 0 to 1, where c + 10c³/3 is linear."""
+    return max(np.roots([10 / 3, 0, 1, -13 / 6]).real)
+
+
+@pytest.mark.parametrize(
+    ("stiffness", "level", "unit"), [(2e11, 1e7, 1e-9), (1, 300, 1), (1, 0, 1)]
+)
+def test_each_part_converges_whatever_the_units(stiffness, level, unit):
+    V = mf.SplineSpace(mf.Interval(0, 1), 0.05)
+    W = mf.MixedSpace(V, V)
+    w = mf.interpolate((level, 0), W)
+    (T, c), (r, s) = mf.split(w), mf.TestFunctions(W)
+    F = stiffness * T.diff(x) * r.diff(x) + 1e-9 * (1 + 10 * (c / unit) ** 2) * c.diff(x) * s.diff(
+        x
+    )
+    bcs = [mf.DirichletBC(W, (level, 0), "left"), mf.DirichletBC(W, (2 * level, unit), "right")]
+    assert mf.solve(F * dx == 0, w, bcs)(0.5)[1] / unit == pytest.approx(diffusion_midpoint(), 1e-4)
+
+
+@pytest.mark.parametrize("level", [300, 1e7])
+def test_a_small_variation_on_a_large_level(level):
+    V = mf.SplineSpace(mf.Interval(0, 1), 0.05)
+    T, v = mf.interpolate(level, V), mf.TestFunction(V)
+    F = (1 + 10 * (T - level) ** 2) * T.diff(x) * v.diff(x) * dx
+    mf.solve(F == 0, T, mf.DirichletBC(V, level + x))
+    assert T(0.5) - level == pytest.approx(diffusion_midpoint(), rel=1e-4)
+
+
+def test_a_part_that_is_zero_converges_too():
+    W = mf.MixedSpace(mf.SplineSpace(SQUARE, 0.25, 3, shape=(2,)), mf.SplineSpace(SQUARE, 0.25, 2))
+    w = mf.Function(W)
+    (u, p), (v, q) = mf.split(w), mf.TestFunctions(W)
+    F = (inner(grad(u), grad(v)) + dot(grad(u) * u, v) - p * div(v) - q * div(u) + v[1]) * dx
+    mf.solve(F == 0, w, mf.DirichletBC(W.sub(0), 0))
+    assert w((0.3, 0.2)) == pytest.approx([0, 0, 0.3], abs=1e-10)  # a fluid at rest
+
+
+def test_a_singular_start_is_named():
+    V = mf.SplineSpace(SQUARE, 0.5)
+    uh, v = mf.Function(V), mf.TestFunction(V)
+    F = dot(grad(uh), grad(v)) * dx + (uh**3 - 8) * v * dx
+    with pytest.raises(mf.MeshfreeError, match="singular at this iterate"):
+        mf.solve(F == 0, uh)
+    uh.assign(1)
+    assert mf.solve(F == 0, uh)(0.2, 0.7) == pytest.approx(2)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 from sympy import I, cos, exp, pi, sin, sqrt
 
 import meshfree as mf
@@ -99,3 +100,39 @@ def test_bad_calls_are_refused_at_once():
     ]:
         with pytest.raises(mf.MeshfreeError, match=message):
             call()
+
+
+def test_viscous_damping_needs_the_rate_of_the_displacement():
+    W, t = mf.SplineSpace(LINE, 0.1, 4, shape=(2,)), mf.Constant(0)
+    w = mf.interpolate((sin(pi * x), 0), W)
+    (u, speed), (v, q) = w, mf.TestFunction(W)
+
+    def run(rate):
+        F = (Dt(speed) * v + dot(grad(u + 0.1 * rate), grad(v)) + (Dt(u) - speed) * q) * dx
+        list(mf.evolve(F, w, t, [0, 1], mf.DirichletBC(W.sub(0), 0), max_step=0.02))
+
+    with pytest.raises(mf.MeshfreeError, match=r"grad\(Dt\(u\)\)"):
+        run(speed)
+    run(Dt(u))
+    mode = scipy.linalg.expm([[0, 1], [-(np.pi**2), -0.1 * np.pi**2]])[:, 0]
+    assert w(0.5) == pytest.approx(mode, abs=1e-4)
+
+
+def test_steps_that_nobody_takes_are_a_warning():
+    V = mf.RBFSpace(LINE, 6)
+    uh = mf.Function(V)
+    with pytest.warns(mf.MeshfreeWarning, match="iterate"):
+        mf.evolve(Dt(uh) * mf.TestFunction(V) * dx, uh, mf.Constant(0), [0, 1])
+
+
+def test_a_loop_of_solves_keeps_its_factorisation_until_the_matrix_changes(monkeypatch):
+    calls, factorize = [], Engine.factorize
+    monkeypatch.setattr(Engine, "factorize", lambda *args: calls.append(1) or factorize(*args))
+    V, step = mf.SplineSpace(LINE, 0.1, 5), mf.Constant(0.01)
+    u, v, uh = mf.TrialFunction(V), mf.TestFunction(V), mf.interpolate(sin(pi * x), V)
+    bc, steps = mf.DirichletBC(V, 0), [0.01] * 5 + [0.03] * 5
+    for length in steps:
+        step.assign(length)
+        mf.solve(u * v * dx + step * dot(grad(u), grad(v)) * dx == uh * v * dx, uh, bc)
+    assert uh(0.5) == pytest.approx(np.prod(1 / (1 + np.pi**2 * np.array(steps))), rel=1e-6)
+    assert len(calls) == 3
