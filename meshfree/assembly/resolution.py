@@ -15,15 +15,15 @@ from meshfree.assembly.partition import Partition, RuleSpec, partition
 from meshfree.errors import warn
 from meshfree.forms import Constant, Expression
 from meshfree.forms.compiler import Program
-from meshfree.quadrature import gauss, halve, tensor_rule
+from meshfree.quadrature import Rule, gauss, halve, tensor_rule
 from meshfree.symbolic import coordinates, find_all
 
 #: Maps points (n, d) to the values (m, n) of m coefficients.
 Sampler = Callable[[Array], Array]
 
-#: Data is in doubt if, in some box, its last Legendre coefficient is this share of its largest
-#: value anywhere, or if it rises above its mean by the second share.
-_TAIL, _PEAK = 0.02, 0.7
+#: Data is in doubt if one of these reaches such a share of its largest value: the last Legendre
+#: coefficient in a box, the rise above the mean of a box, or a step between boundary points.
+_TAIL, _PEAK, _STEP = 0.02, 0.7, 0.6
 #: A box is halved if that changes its integral by this share of the whole.
 _TOLERANCE = 1e-6
 _MOST_ROUNDS = 20
@@ -82,32 +82,37 @@ def _sampler(program: Program, rule: RuleSpec, only_inside: bool) -> Sampler:
 
 def _screen(rule: RuleSpec, blocks: Partition, sample: Sampler) -> Array:
     """No box (m,) if the data looks resolved; else all in which it is not constant."""
-    count = len(blocks.boxes[0])
-    if not count:
+    if not len(blocks.boxes[0]):
         return np.zeros(0, dtype=bool)
     if rule.on_boundary:
-        values, starts = sample(blocks.cut.points), np.unique(blocks.cut.box, return_index=True)[1]
-        highest, lowest = (f.reduceat(values, starts, axis=1) for f in (np.maximum, np.minimum))
-        means = np.add.reduceat(np.abs(values) * blocks.cut.weights, starts, axis=1)
-        means, tails = means / np.add.reduceat(blocks.cut.weights, starts), 0 * means
+        highest, lowest, roughness = _survey_boundary(blocks.cut, sample)
     else:
-        dim, order = rule.domain.dim, max(rule.order, 4)
-        columns = []
-        for some in np.array_split(
-            np.arange(count), min(count, count * order**dim // _POINTS_AT_ONCE + 1)
-        ):
-            points, weights = tensor_rule(blocks.boxes[0][some], blocks.boxes[1][some], order)
-            values = sample(points.reshape(-1, dim)).reshape(-1, *weights.shape)
-            mean = np.abs(values) @ (weights[0] / weights[0].sum())
-            tail = np.abs(values @ _last_modes(order, dim)).max(axis=2)
-            columns.append([values.max(axis=2), values.min(axis=2), mean, tail])
-        highest, lowest, means, tails = np.concatenate(columns, axis=2)
-    peaks = np.maximum(highest, -lowest)
-    largest = peaks.max(axis=1, keepdims=True)
-    # Along a boundary, a single point may have much of the weight of its box.
-    rise = min(_PEAK, 0.9 * (1 - gauss(rule.order)[1].max())) if rule.on_boundary else _PEAK
-    in_doubt = ((tails > _TAIL * largest) | (peaks - means > rise * largest)).any(axis=1)
-    return (highest > lowest)[in_doubt].any(axis=0)
+        highest, lowest, roughness = _survey_boxes(blocks.boxes, max(rule.order, 4), sample)
+    largest = np.maximum(highest, -lowest).max(axis=1, keepdims=True)
+    return (highest > lowest)[(roughness > largest).any(axis=1)].any(axis=0)
+
+
+def _survey_boundary(rule: Rule, sample: Sampler) -> Array:
+    """The highest and lowest values in each box, and the steps from point to point."""
+    values, starts = sample(rule.points), np.unique(rule.box, return_index=True)[1]
+    steps = np.abs(np.diff(values, axis=1, prepend=0)) / _STEP
+    steps[:, starts] = 0
+    parts = (np.maximum, values), (np.minimum, values), (np.maximum, steps)
+    return np.array([extreme.reduceat(array, starts, axis=1) for extreme, array in parts])
+
+
+def _survey_boxes(boxes: Boxes, order: int, sample: Sampler) -> Array:
+    """The highest and lowest values in each box, and its Legendre tail or its peak."""
+    (count, dim), columns = boxes[0].shape, []
+    chunks = min(count, count * order**dim // _POINTS_AT_ONCE + 1)
+    for some in np.array_split(np.arange(count), chunks):
+        points, weights = tensor_rule(boxes[0][some], boxes[1][some], order)
+        values = sample(points.reshape(-1, dim)).reshape(-1, *weights.shape)
+        highest, lowest = values.max(axis=2), values.min(axis=2)
+        peak = np.maximum(highest, -lowest) - np.abs(values) @ (weights[0] / weights[0].sum())
+        tail = np.abs(values @ _last_modes(order, dim)).max(axis=2)
+        columns.append([highest, lowest, np.maximum(tail / _TAIL, peak / _PEAK)])
+    return np.concatenate(columns, axis=2)
 
 
 def _refine(rule: RuleSpec, boxes: Boxes, is_open: Array, sample: Sampler) -> GivenBoxes | None:
