@@ -82,6 +82,10 @@ _MORE_FUNCTIONS = {
 }
 
 
+class inverse_size(sympy.Function):
+    """1/|z|, but finite at zero, so that 0/0 is zero where a coefficient vanishes."""
+
+
 class _Printer(SciPyPrinter):
     """Prints floats in full (sympy keeps 15 digits) and conditions so that they broadcast."""
 
@@ -93,6 +97,9 @@ class _Printer(SciPyPrinter):
 
     def _print_Integer(self, expr: sympy.Integer) -> str:
         return repr(int(expr) if abs(expr) < 2**53 else float(expr))
+
+    def _print_inverse_size(self, expr: sympy.Basic) -> str:
+        return f"(1 / (abs({self._print(expr.args[0])}) + 1e-300))"
 
     def _print_Float(self, expr: sympy.Float) -> str:
         return repr(float(expr))

@@ -19,9 +19,9 @@ class Point:
 
 
 def measure(solver: Solver, problem: Problem, order: int, resolution: int) -> Point:
-    """The fastest of up to five runs, so that nothing is measured cold."""
+    """The fastest of up to nine runs, so that nothing is measured cold."""
     runs: list[Run] = []
-    while len(runs) < 5 and sum(run.seconds for run in runs) < 1.5:
+    while len(runs) < 9 and sum(run.seconds for run in runs) < 3:
         gc.collect()
         runs.append(solver(problem, order, resolution))
     return Point(resolution, runs[0].unknowns, min(run.seconds for run in runs), runs[0].error())

@@ -9,9 +9,10 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from memory import in_new_process
 from peers import with_ngsolve, with_skfem
-from problems import BALL, RING, SQUARE, with_local, with_splines
-from sweep import at_tolerance, sweep
+from problems import BALL, RING, SQUARE, Problem, with_local, with_splines
+from sweep import Point, Solver, at_tolerance, sweep
 
 SOLVERS = {
     "SplineSpace": with_splines,
@@ -23,8 +24,8 @@ SOLVERS = {
 PLANS = {
     SQUARE: [
         {5: 60, 6: 50, 7: 46, 8: 44},
-        {5: 120, 6: 100, 7: 95},
-        {2: 150, 4: 60},
+        {5: 125, 6: 105},
+        {2: 200, 4: 70},
         {6: 18, 8: 12, 10: 8, 12: 6, 16: 4},
     ],
     RING: [
@@ -33,9 +34,14 @@ PLANS = {
         {2: 100, 4: 36},
         {5: 22, 6: 18, 8: 12, 10: 8, 12: 6},
     ],
-    BALL: [{2: 16, 3: 8, 4: 6}, {3: 12, 4: 10}, {2: 12}, {3: 6, 4: 4, 5: 3, 6: 3}],
+    BALL: [{2: 16, 3: 8, 4: 6}, {4: 10}, {2: 12}, {3: 6, 4: 4, 5: 3, 6: 3}],
 }
-PATIENCE = 8.0
+PATIENCE = 6.0
+
+
+def sweep_orders(solver: Solver, problem: Problem, plan: dict[int, int]) -> dict[int, list[Point]]:
+    """Run in a process of its own, since idle threads of one library slow down the next."""
+    return {order: sweep(solver, problem, order, first, PATIENCE) for order, first in plan.items()}
 
 
 def main(folder: Path) -> None:
@@ -45,7 +51,7 @@ def main(folder: Path) -> None:
     for (problem, plans), (by_time, by_size) in zip(PLANS.items(), axes.T, strict=True):
         best = {}
         for (name, solver), plan, marker in zip(SOLVERS.items(), plans, "os^D", strict=True):
-            sweeps = {p: sweep(solver, problem, p, first, PATIENCE) for p, first in plan.items()}
+            sweeps = in_new_process(sweep_orders, solver, problem, plan)
             reached = {p: at_tolerance(points, problem.tolerance) for p, points in sweeps.items()}
             order = min(plan, key=lambda p: reached[p].seconds if reached[p] else 1e9 - p)
             best[name] = order, reached[order]

@@ -97,6 +97,8 @@ def _survey_boundary(rule: Rule, sample: Sampler) -> Array:
     values, starts = sample(rule.points), np.unique(rule.box, return_index=True)[1]
     steps = np.abs(np.diff(values, axis=1, prepend=0)) / _STEP
     steps[:, starts] = 0
+    # Waves that the rule resolves take large steps too, but they fill the boundary.
+    steps[np.abs(values).mean(axis=1) > 0.25 * np.abs(values).max(axis=1)] *= _STEP
     parts = (np.maximum, values), (np.minimum, values), (np.maximum, steps)
     return np.array([extreme.reduceat(array, starts, axis=1) for extreme, array in parts])
 

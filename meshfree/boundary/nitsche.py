@@ -37,9 +37,10 @@ from meshfree.forms.data import PointData
 from meshfree.forms.fields import Field, Terminal, fields_in, replace_fields
 from meshfree.forms.transformations import is_trial, substitute
 from meshfree.spaces import Basis, Space
+from meshfree.symbolic import inverse_size
 
 _HEAVY = 1e4
-_TINY = 1e-300  # makes 0/0 zero where a coefficient vanishes
+_TINY = 1e-300  # gives zero a sign
 
 
 class Spacing(PointData):
@@ -236,7 +237,7 @@ class Nitsche:
 
         trial = Trial(self._space)
         squares = (in_terms_of(trial, m) * sympy.conjugate(in_terms_of(self._v, m)) for m in means)
-        penalty.trace += sympy.Add(*squares) / (sympy.Abs(weight, evaluate=False) + _TINY) * measure
+        penalty.trace += sympy.Add(*squares) * inverse_size(weight) * measure
 
     def _penalty(self, order: int, kind: str) -> Penalty:
         if (order, kind) not in self.penalties:

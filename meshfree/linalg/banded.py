@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from meshfree.arrays import Array
 from meshfree.linalg.factorization import Factorization, Matrix
 
-_ROWS_AT_A_TIME = 1024  # so that the index arrays stay in the cache
+_ROWS_AT_A_TIME = 128  # so that the index arrays stay in the cache
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,11 @@ def _pack(matrix: Matrix, band: Band, above: int) -> Array:
     for first in range(0, size, _ROWS_AT_A_TIME):
         last = min(first + _ROWS_AT_A_TIME, size)
         entries = slice(starts[first], starts[last])
-        columns = position.take(matrix.indices[entries])
-        rows = np.repeat(position[first:last] + above, np.diff(starts[first : last + 1])) - columns
-        np.add.at(storage, np.where(rows >= 0, columns * height + rows, -1), matrix.data[entries])
+        own = np.repeat(position[first:last], np.diff(starts[first : last + 1]))
+        others = position.take(matrix.indices[entries])
+        # Cholesky takes each row for the column that mirrors it, which keeps the writes together.
+        rows, columns = (own, others) if above else (others, own)
+        rows -= columns - above
+        values = matrix.data[entries] if above else matrix.data[entries].conj()
+        storage[np.where(rows >= 0, columns * height + rows, -1)] = values
     return storage[:-1].reshape(size, height).T

@@ -5,8 +5,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -20,6 +21,12 @@ _one_pool_at_a_time = threading.Lock()
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+def limit_threads(to_one: bool) -> AbstractContextManager[Any]:
+    """A context in which all work may be kept on one thread: small work loses more to waking
+    threads than it gains from them."""
+    return _blas().limit(limits=1) if to_one else nullcontext()
 
 
 def thread_map(

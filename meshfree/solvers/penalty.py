@@ -35,17 +35,20 @@ def set_penalties(
     penalties = (nitsche.model() if nitsche.takes_model else nitsche).penalties
     # A unit model does not see how the components push on each other.
     coupling = min(len(space.bases), space.domain.dim)
+    assemblers = assembler, assembler  # of the energy, and of the trace
     if space.is_sparse:
+        engine = engine or Engine()
         parts = (m.where for penalty in penalties.values() for m in penalty.trace.integrals)
-        assembler = (engine or Engine()).whole_assembler(BoundaryStrip(tuple(dict.fromkeys(parts))))
+        strip = BoundaryStrip(tuple(dict.fromkeys(parts)))
+        assemblers = engine.whole_assembler(strip), engine.whole_assembler()
     else:
         volumes = (Form({m: e for m, e in f.integrals.items() if m.kind == "dx"}) for f in upcoming)
         assembler(*(penalty.energy for penalty in penalties.values()), *volumes)
     for key, penalty in nitsche.penalties.items():
-        constant = _trace_constant(penalties[key], space, assembler)
+        constant = _trace_constant(penalties[key], space, *assemblers)
         is_model = nitsche.takes_model or constant is None
         if constant is None:
-            constant = _trace_constant(nitsche.model().penalties[key], space, assembler)
+            constant = _trace_constant(nitsche.model().penalties[key], space, *assemblers)
         if constant is None:
             raise SolverError(
                 "No penalty makes the Dirichlet condition stable, because rounding swamps the "
@@ -55,9 +58,11 @@ def set_penalties(
         penalty.gamma.assign(_SAFETY * rivals * (coupling if is_model else 1) * max(constant, 1.0))
 
 
-def _trace_constant(penalty: Penalty, space: Space, assembler: Assembler) -> float | None:
+def _trace_constant(
+    penalty: Penalty, space: Space, for_energy: Assembler, for_trace: Assembler
+) -> float | None:
     """The largest trace(v, v) / energy(v, v), or None if the energy is not positive."""
-    energy, trace = assembler(penalty.energy, penalty.trace)
+    (energy,), (trace,) = for_energy(penalty.energy), for_trace(penalty.trace)
     if np.isscalar(energy) or not energy.diagonal().any():
         return None
     # An equation may be multiplied by -1 or by i without changing the problem.

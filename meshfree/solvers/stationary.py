@@ -9,6 +9,7 @@ from meshfree.errors import FormError, InputError
 from meshfree.forms import Equation, Form, Function, TestFunction, TrialFunction, dx, inner
 from meshfree.forms.data import as_data
 from meshfree.forms.tensor import wrap
+from meshfree.linalg import limit_threads
 from meshfree.solvers.distributed import distribute
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.linear import LinearProblem, solve_linear
@@ -43,7 +44,8 @@ def solve(
         require_unknown(uh, space)
     if residual.trial_space is not None:
         if comm is None and petsc_options is None:
-            solution = solve_linear(residual, space, bcs)
+            with limit_threads(space.is_light):
+                solution = solve_linear(residual, space, bcs)
         else:
             with _engine(comm, petsc_options, space, residual) as engine:
                 solution = LinearProblem(residual, space, bcs, engine).solve()
@@ -57,7 +59,7 @@ def solve(
             "or name the unknown of a nonlinear one: solve(F == 0, uh)."
         )
     limits = as_positive(tolerance, "tolerance"), as_count(max_iterations, "max_iterations", 1)
-    with _engine(comm, petsc_options, space, residual) as engine:
+    with _engine(comm, petsc_options, space, residual) as engine, limit_threads(space.is_light):
         NonlinearProblem(residual, uh, bcs, engine).solve(*limits, monitor)
     return uh
 

@@ -113,6 +113,11 @@ class Basis(ABC):
         return self.size if self.extension is None else self.extension.shape[0]
 
     @property
+    def is_light(self) -> bool:
+        """Whether a solve is so little work that threads would slow it down."""
+        return self.size * self.width < 10_000
+
+    @property
     def block_points(self) -> int:
         """How many points to tabulate at once. Wide tables need rows enough to keep BLAS busy."""
         return max(1024, TABLE_ENTRIES // self.width)

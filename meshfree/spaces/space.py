@@ -41,6 +41,10 @@ class Space:
     def is_sparse(self) -> bool:
         return any(basis.is_sparse for basis in self.bases)
 
+    @property
+    def is_light(self) -> bool:
+        return len(self.bases) == 1 and self.bases[0].is_light
+
     def unknowns(self, component: int, count: int = 1) -> slice:
         """Where the coefficients of `count` components lie in a coefficient vector."""
         return slice(self.offsets[component], self.offsets[component + count])

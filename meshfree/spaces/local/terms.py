@@ -18,7 +18,7 @@ from meshfree.spaces.local.fits import Fits, Interpolation
 #: The result goes into the third argument, if that is an array.
 Combination = Callable[[Array, Array, Array | None], Array]
 
-_CACHE_ENTRIES = 2**17  # the tables of a few terms stay in the processor's cache
+_CACHE_ENTRIES = 2**18  # small enough for the cache, and long enough for threads to overlap
 
 
 class Terms:

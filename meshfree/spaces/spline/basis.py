@@ -42,6 +42,10 @@ class SplineBasis(Basis):
         thinnest_nearby = -grid.largest_nearby(-grid.fraction[anchor])
         self._spacings = grid.widths.min() * np.minimum(thinnest_nearby / SLIVER, 1)
 
+    @property
+    def is_light(self) -> bool:
+        return self.size * self.width < 400_000  # splines need no tables
+
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.grid.shape))
         return f"B-splines of degree {self.degree} on {cells} cells"
