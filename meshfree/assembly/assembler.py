@@ -86,7 +86,9 @@ class Assembler:
                 data = integral.integrand.program.fields_by_terminal()
                 self._results[integral] = Snapshot(data), result
         parts = ([results[integral] for integral in listed] or [0.0] for listed in integrals)
-        return [sum(rest, start=first) for first, *rest in parts]
+        # The smallest first, so that the large matrix of the volume is added only once.
+        by_size = (sorted(listed, key=lambda part: getattr(part, "nnz", 0)) for listed in parts)
+        return [sum(rest, start=first) for first, *rest in by_size]
 
     def forget(self) -> None:
         """Free the remembered integrals."""

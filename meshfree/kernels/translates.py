@@ -10,7 +10,7 @@ import numpy as np
 from meshfree.arrays import Array, Derivative
 from meshfree.kernels.kernel import Kernel
 
-_CACHE_ENTRIES = 2**14  # the temporaries of this many entries stay in the processor's cache
+_CACHE_ENTRIES = 2**16  # small enough for the cache, and long enough for threads to overlap
 
 
 @lru_cache

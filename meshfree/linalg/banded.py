@@ -58,7 +58,7 @@ def _width(matrix: Matrix, rows: Array, columns: Array) -> int:
 def banded_cholesky(matrix: Matrix, band: Band) -> Factorization | None:
     """Cholesky's factorisation of a Hermitian matrix, or None if it is not positive definite."""
     pbtrf, pbtrs = scipy.linalg.get_lapack_funcs(["pbtrf", "pbtrs"], dtype=matrix.dtype)
-    factor, failed = pbtrf(_pack(matrix, band, above=0), lower=True, overwrite_ab=True)
+    factor, failed = pbtrf(_pack(matrix, band, is_hermitian=True), lower=True, overwrite_ab=True)
     if failed:
         return None
     order = np.argsort(band.position)
@@ -71,7 +71,7 @@ def banded_lu(matrix: Matrix, band: Band) -> Factorization:
     """LU with partial pivoting, whose row exchanges double the width above the diagonal."""
     gbtrf, gbtrs = scipy.linalg.get_lapack_funcs(["gbtrf", "gbtrs"], dtype=matrix.dtype)
     width, order = band.width, np.argsort(band.position)
-    packed = _pack(matrix, band, above=2 * width)
+    packed = _pack(matrix, band, is_hermitian=False)
     factor, pivots, zero_pivot = gbtrf(packed, width, width, overwrite_ab=True)
     if zero_pivot:
         raise np.linalg.LinAlgError
@@ -81,8 +81,9 @@ def banded_lu(matrix: Matrix, band: Band) -> Factorization:
     )
 
 
-def _pack(matrix: Matrix, band: Band, above: int) -> Array:
+def _pack(matrix: Matrix, band: Band, is_hermitian: bool) -> Array:
     """LAPACK's band storage with `above` superdiagonals: entry (i, j) is at [above + i - j, j]."""
+    above = 0 if is_hermitian else 2 * band.width
     size, height = matrix.shape[0], above + band.width + 1
     storage = np.zeros(size * height + 1, dtype=matrix.dtype)  # the last takes what is left out
     position, starts = band.position.astype(np.intp), matrix.indptr
@@ -92,8 +93,8 @@ def _pack(matrix: Matrix, band: Band, above: int) -> Array:
         own = np.repeat(position[first:last], np.diff(starts[first : last + 1]))
         others = position.take(matrix.indices[entries])
         # Cholesky takes each row for the column that mirrors it, which keeps the writes together.
-        rows, columns = (own, others) if above else (others, own)
+        rows, columns = (others, own) if is_hermitian else (own, others)
         rows -= columns - above
-        values = matrix.data[entries] if above else matrix.data[entries].conj()
-        storage[np.where(rows >= 0, columns * height + rows, -1)] = values
+        values = matrix.data[entries].conj() if is_hermitian else matrix.data[entries]
+        np.add.at(storage, np.where(rows >= 0, columns * height + rows, -1), values)
     return storage[:-1].reshape(size, height).T

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import offset_copy
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -98,6 +99,7 @@ def frame(ax: Any, points: Array, free: list[int], cut: Cut = ()) -> None:
         ax.update_datalim([lower, upper])
         ax.margins(0.03)
         ax.autoscale_view()
+        ax.locator_params(steps=[1, 2, 5, 10])  # steps of 2.5 need a digit more, and run together
         ax.set_aspect("equal" if 0.02 < np.divide(*(upper - lower)) < 50 else "auto")
 
 
@@ -140,10 +142,14 @@ def add_colour_bar(ax: Any, mappable: Any, label: str) -> None:
         return
     shape = abs(ax.dataLim.height / ax.dataLim.width) if ax.get_aspect() == 1 else 1.0
     if shape < 0.3:
-        ax.figure.colorbar(mappable, ax=ax, label=label, location="bottom", shrink=0.7, aspect=30)
+        below = {"location": "bottom", "shrink": 0.7, "aspect": 30}
+        ax.figure.colorbar(mappable, ax=ax, label=label, **below).ax.locator_params(nbins=4)
     else:
         bar = ax.inset_axes((1 + 0.04 * shape, 0, 0.05 * shape, 1))
         ax.figure.colorbar(mappable, cax=bar, label=label)
+        layout = ax.figure.figure.get_layout_engine()
+        if isinstance(layout, ConstrainedLayoutEngine):  # which leaves inset axes too little room
+            layout.set(wspace=max(layout.get()["wspace"], 0.1))
 
 
 def add_legend(ax: Any, entries: list[Any], *, below: bool = False) -> None:

@@ -12,7 +12,7 @@ from meshfree.plotting.axes import axes_for
 from meshfree.study import Study
 
 _NORMS = {"H1": ("$H^1$", "o"), "L2": ("$L^2$", "s"), "max": ("max", "^")}
-_BEST = {"linestyle": "--", "linewidth": 1, "marker": "x", "markersize": 5}
+_BEST = {"linestyle": "--", "linewidth": 1, "marker": "x", "markersize": 10}
 _BAND = {"alpha": 0.15, "linewidth": 0}
 _GREY = "0.3"
 

@@ -7,6 +7,8 @@ only where the face between them is searched in vain. So every doubt ends in a j
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
@@ -54,6 +56,11 @@ class Pieces:
     neighbours: Array
     _gaps: _Gaps
     _keys: Array
+
+    def parts(self) -> Array:
+        """The connected part (p,) of the domain that each piece belongs to, numbered from 0."""
+        links = (np.ones(len(self.neighbours)), tuple(self.neighbours.T))
+        return connected_components(coo_array(links, (len(self.box),) * 2), directed=False)[1]
 
     def locate(self, points: Array, box: Array) -> Array:
         """The piece (n,) of points (n, d) in the boxes `box` (n,); -1 if the box has none."""

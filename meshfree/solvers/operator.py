@@ -49,7 +49,7 @@ class Operator:
             self.null_space = NullSpace(self._a, self._space, self._engine, self._is_held)
         constraints = self.null_space.constraints()
         # A scalar problem in one piece has no null space that the probes could have missed.
-        is_simple = len(self._space.bases) == 1 and self._space.domain.is_convex
+        is_simple = len(self._space.bases) == 1 and self._space.bases[0].is_connected
         generic = [_generic_load(self._space)] if is_first and not is_simple else []
 
         matrix, *shares = self._assembler(self._a, *generic, *constraints, *loads)

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from meshfree.arrays import Array, Derivative
 from meshfree.geometry import Domain
@@ -73,9 +71,8 @@ def probes_of_parts(domain: Domain) -> list[PartProbes]:
     if domain.is_convex:
         return []
     pieces = split_into_pieces(domain, *cover(domain, _boxes_a_side(domain)))
-    links = (np.ones(len(pieces.neighbours)), tuple(pieces.neighbours.T))
-    count, part = connected_components(coo_array(links, (len(pieces.box),) * 2), directed=False)
-    return [PartProbes(domain, pieces, part == i) for i in range(count if count > 1 else 0)]
+    part = pieces.parts()
+    return [PartProbes(domain, pieces, part == i) for i in np.unique(part) if part.any()]
 
 
 def _boxes_a_side(domain: Domain) -> int:

@@ -49,6 +49,8 @@ class Basis(ABC):
     gauss_points: int
     #: The s for which smooth functions are approximated to O(h^(s-1)) in H¹.
     approximation_order: float
+    #: Whether the functions are known to be joined all through the domain.
+    is_connected = False
     #: The interpolation nodes (N, d), if there are any.
     nodes: Array | None = None
     #: Points towards which quadrature must be graded.

@@ -30,6 +30,7 @@ class DenseBasis(TranslateBasis):
     """Polynomials, enrichments and all translates, orthonormal on a set of sample points."""
 
     is_sparse = False
+    is_connected = True
 
     def __init__(
         self, domain: Domain, nodes: Array, kernel: Kernel, degree: int, enrichment: Enrichment

@@ -129,7 +129,7 @@ class EnrichedBasis(Basis):
         self.width = basis.width + self._mixing.shape[1]
         self.is_sparse, self.boxes, self.nodes = basis.is_sparse, basis.boxes, basis.nodes
         self.gauss_points, self.approximation_order = basis.gauss_points, basis.approximation_order
-        self.singular_points = enrichment.singular_points
+        self.singular_points, self.is_connected = enrichment.singular_points, basis.is_connected
 
     def __repr__(self) -> str:
         return f"{self._basis!r} and {self.size - self._basis.size} more functions"

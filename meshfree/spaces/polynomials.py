@@ -9,6 +9,7 @@ from scipy.special import perm
 
 from meshfree.arrays import Array, Derivative
 from meshfree.errors import InputError
+from meshfree.linalg import limit_threads
 
 
 def exponents(dim: int, degree: int) -> Array:
@@ -56,7 +57,8 @@ def determines_polynomials(nodes: Array, degree: int) -> bool:
     if degree > 0 and (upper - lower <= 1e-13 * np.abs(nodes).max()).any():
         return False  # a spread this small is rounding, which scaling would blow up
     values = Monomials(lower, upper, degree).tabulate(nodes, [(0,) * dim])[0]
-    singular_values = np.linalg.svd(values, compute_uv=False)
+    with limit_threads(values.size < 10**6):
+        singular_values = np.linalg.svd(values, compute_uv=False)
     return bool(singular_values[-1] > 1e-11 * singular_values[0])
 
 

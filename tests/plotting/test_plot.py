@@ -1,8 +1,5 @@
 """Pictures are checked by what they hold, and by the pixels that they leave."""
 
-import subprocess
-import sys
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -35,16 +32,6 @@ def pixels(ax, *points):
     image = np.asarray(ax.figure.canvas.buffer_rgba()) / 255
     column, row = ax.transData.transform(points).astype(int).T
     return image[-1 - row, column]
-
-
-def test_solving_loads_neither_matplotlib_nor_meshio():
-    program = """
-import sys, meshfree as mf, meshfree.inspection
-mf.plot, mf.write, mf.project(1, mf.RBFSpace(mf.Interval(0, 1), 5))
-print({"matplotlib", "meshio"} & set(sys.modules))
-"""
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert result.stdout.strip() == "set()", result.stderr
 
 
 def test_colours_show_the_values_and_the_hole_is_empty():

@@ -235,7 +235,7 @@ def test_random_combinations_in_the_plane(seed, on_lattice):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30))]
+    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, *range(3, 30)))]
 )
 def test_random_combinations_in_space(seed):
     check_inclusion_exclusion(seed, 3, seed % 2 == 1, 4, 1e-6)

@@ -82,7 +82,10 @@ def test_the_line_search_rescues_a_full_step_that_diverges():
 @pytest.mark.parametrize(
     "spaces",
     [
-        lambda d, n: (mf.RBFSpace(d, 4 * n * n, shape=(2,)), mf.RBFSpace(d, n * n)),
+        pytest.param(
+            lambda d, n: (mf.RBFSpace(d, 4 * n * n, shape=(2,)), mf.RBFSpace(d, n * n)),
+            marks=pytest.mark.slow,
+        ),
         lambda d, n: (mf.SplineSpace(d, 1 / n, 3, shape=(2,)), mf.SplineSpace(d, 1 / n, 2)),
         pytest.param(
             lambda d, n: (

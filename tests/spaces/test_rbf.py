@@ -40,6 +40,7 @@ def test_zhangs_example_3_matches_an_independent_computation(kernel, polynomials
         assert 100 * error == pytest.approx(percentage, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_orthonormal_basis_converges_where_the_raw_one_stalls():
     V = on_grid(33**2, mf.Matern(2.5, epsilon=1))
     assert mf.errornorm(BELL, solve_robin(V), "H1") < 7e-5

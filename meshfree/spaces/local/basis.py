@@ -33,6 +33,7 @@ class LocalBasis(Basis):
         self.nodes, self.size = fitter.nodes, len(fitter.nodes)
         self.width = min(self.size, (domain.dim + 2) * stencil_size(domain.dim, self._degree) // 2)
         self.boxes, self.gauss_points = self._cover.boxes, gauss_points
+        self.is_connected = not self._cover.part.any()
         self.approximation_order = self._degree + 1
 
     def __repr__(self) -> str:

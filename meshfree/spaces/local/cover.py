@@ -40,6 +40,8 @@ class Cover:
         self.lower, self.upper = lower[pieces.box], upper[pieces.box]
         self._centres = KDTree(pieces.centre, balanced_tree=False)
 
+        #: The connected part of the domain that each cell belongs to.
+        self.part = pieces.parts()
         count = len(pieces.box)
         faces = incidence(pieces.neighbours[:, 0], pieces.neighbours[:, 1], (count, count))
         #: Which cells meet in a face, or are the same.

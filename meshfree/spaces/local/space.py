@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from meshfree.arrays import Array, as_count, format_point
@@ -149,7 +148,7 @@ def _determine_polynomials(nodes: Array, degree: int) -> bool:
 
 
 def _require_nodes_in_each_part(cover: Cover, nodes: Array, cells: Array, degree: int) -> None:
-    count, part = connected_components(cover.adjacent, directed=False)
+    count, part = cover.part.max() + 1, cover.part
     for number in range(count if count > 1 else 0):
         own = nodes[part[cells] == number]
         if not _determine_polynomials(own, degree):

@@ -25,7 +25,7 @@ class SplineBasis(Basis):
         super().__init__(grid.domain)
         self.grid, self.degree = grid, degree
         self.splines = RawSplines(grid, degree)
-        self.boxes = grid.boxes
+        self.boxes, self.is_connected = grid.boxes, grid.is_connected
         self.width = (degree + 1) ** grid.domain.dim
         # degree + 1 points are exact for the mass matrix, but at low degree they lie close to the
         # zeros of the error, whose integral would come out too small, and follow curves poorly.

@@ -38,6 +38,7 @@ class Grid:
         self.is_full = self.fraction > 1 - 1e-9
         #: The pairs (e, 2) of pieces that meet across a face.
         self.neighbours = pieces.neighbours
+        self.is_connected = not pieces.parts().any()
         #: A point (pieces, d) in each piece.
         self.centre = pieces.centre
 
