@@ -39,13 +39,13 @@ def sweep(solver: Solver, problem: Problem, order: int, first: int, patience: fl
 
 
 def at_tolerance(points: list[Point], tolerance: float) -> Point | None:
-    """The cost at exactly the tolerance, between the last two runs on logarithmic scales."""
-    last = points[-1]
-    if last.error > tolerance:
+    """The cost at exactly the tolerance, between the runs around it, on logarithmic scales."""
+    first = next((i for i, point in enumerate(points) if point.error <= tolerance), None)
+    if first is None:
         return None
-    if len(points) == 1:
-        return last
-    before = points[-2]
+    if first == 0:
+        return points[0]
+    before, last = points[first - 1], points[first]
     share = math.log(before.error / tolerance) / math.log(before.error / last.error)
     unknowns = before.unknowns * (last.unknowns / before.unknowns) ** share
     seconds = before.seconds * (last.seconds / before.seconds) ** share

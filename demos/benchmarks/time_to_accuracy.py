@@ -5,6 +5,7 @@
 Each method is tried at several orders, and the fastest to reach the tolerance counts.
 """
 
+import math
 import sys
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import matplotlib.pyplot as plt
 from memory import in_new_process
 from peers import with_ngsolve, with_skfem
 from problems import BALL, RING, SQUARE, Problem, with_local, with_splines
-from sweep import Point, Solver, at_tolerance, sweep
+from sweep import Point, Solver, at_tolerance, measure, sweep
 
 SOLVERS = {
     "SplineSpace": with_splines,
@@ -34,7 +35,7 @@ PLANS = {
         {2: 100, 4: 36},
         {5: 22, 6: 18, 8: 12, 10: 8, 12: 6},
     ],
-    BALL: [{2: 16, 3: 8, 4: 6}, {4: 10}, {2: 12}, {3: 6, 4: 4, 5: 3, 6: 3}],
+    BALL: [{2: 16, 3: 8, 4: 6}, {4: 10}, {2: 12}, {3: 6, 4: 4, 5: 3, 6: 2}],
 }
 PATIENCE = 6.0
 
@@ -42,6 +43,13 @@ PATIENCE = 6.0
 def sweep_orders(solver: Solver, problem: Problem, plan: dict[int, int]) -> dict[int, list[Point]]:
     """Run in a process of its own, since idle threads of one library slow down the next."""
     return {order: sweep(solver, problem, order, first, PATIENCE) for order, first in plan.items()}
+
+
+def widen(solver: Solver, problem: Problem, order: int, points: list[Point]) -> list[Point]:
+    """A coarser run for the figure, and a finer one if that is cheap."""
+    coarser = measure(solver, problem, order, max(1, int(0.75 * points[0].resolution)))
+    sizes = [math.ceil(1.5 * points[-1].resolution)] if points[-1].seconds < 1 else []
+    return [coarser, *points, *(measure(solver, problem, order, size) for size in sizes)]
 
 
 def main(folder: Path) -> None:
@@ -55,10 +63,11 @@ def main(folder: Path) -> None:
             reached = {p: at_tolerance(points, problem.tolerance) for p, points in sweeps.items()}
             order = min(plan, key=lambda p: reached[p].seconds if reached[p] else 1e9 - p)
             best[name] = order, reached[order]
-            errors = [point.error for point in sweeps[order]]
+            points = in_new_process(widen, solver, problem, order, sweeps[order])
+            errors = [point.error for point in points]
             style = {"marker": marker, "label": f"{name}, order {order}"}
-            by_time.loglog([point.seconds for point in sweeps[order]], errors, **style)
-            by_size.loglog([point.unknowns for point in sweeps[order]], errors, **style)
+            by_time.loglog([point.seconds for point in points], errors, **style)
+            by_size.loglog([point.unknowns for point in points], errors, **style)
 
         for name, (order, point) in best.items():
             cells = [f"not within {PATIENCE:g} s", "", "", ""]
@@ -71,6 +80,7 @@ def main(folder: Path) -> None:
         by_size.set(xlabel="unknowns", ylabel="relative $L^2$ error")
         for ax in (by_time, by_size):
             ax.axhline(problem.tolerance, color="0.6", linestyle=":")
+            ax.tick_params(which="minor", labelbottom=False, labelleft=False)
         by_size.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8)
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / "time_to_accuracy.png", dpi=90)

@@ -57,6 +57,7 @@ class Operator:
         if not self._is_reused:
             self._assembler.forget()
         is_new = is_first or not _are_equal(matrix, self.system.matrix)
+        is_new = is_new or len(constraints) != self.system.constraints.shape[1]
         if self._engine.total(np.array([int(is_new)]))[0]:
             self.system = LinearSystem(
                 matrix, vectors[len(generic) :][: len(constraints)], self._engine
