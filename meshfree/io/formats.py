@@ -28,7 +28,7 @@ def read_mesh_file(path: Path) -> MeshFile:
         known = ", ".join([*_OWN_READERS, *_MESHIO_MODULES])
         raise FileError(f"The suffix of {path} is not one of {known}; export it as one of these.")
     if _MESHIO_MODULES.get(suffix) == "xdmf" and find_spec("h5py") is None:
-        raise FileError(f"Reading {path} needs h5py: pip install 'meshfree[xdmf]'.")
+        raise FileError(f"Reading {path} needs h5py: pip install h5py.")
 
     remarks = io.StringIO()
     try:

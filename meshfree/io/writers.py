@@ -37,7 +37,7 @@ def write_vtk(path: Path, mesh: Mesh, data: Data) -> None:
 def write_xdmf(path: Path, mesh: Mesh, data: Data) -> None:
     """The numbers go into a second file, with the suffix .h5."""
     if find_spec("h5py") is None:
-        raise FileError("XDMF needs h5py: pip install 'meshfree[xdmf]', or write a .vtu file.")
+        raise FileError("XDMF needs h5py: pip install h5py, or write a .vtu file.")
     if ":" in path.name:
         raise FileError(f"XDMF cannot refer to a file with a colon; rename {path.name}.")
     _for_meshio(mesh, data).write(path, "xdmf")

@@ -15,7 +15,7 @@ def superlu(matrix: Matrix, hermitian: bool) -> Factorization:
     too_large = SizeError(
         f"This problem needs a direct solver, and its matrix of {matrix.nnz:,} entries is too "
         f"large for SciPy's, which takes at most {MOST_ENTRIES:,} if memory allows. Use a coarser "
-        'space or a lower degree, or run `pip install "meshfree[suitesparse]"`.'
+        "space or a lower degree, or run `pip install cvxopt`."
     )
     if matrix.nnz > MOST_ENTRIES:
         raise too_large

@@ -63,11 +63,7 @@ class NonlinearProblem:
                 monitor(len(history) - 1, residual / (history[0] or 1))
 
         try:
-            multipliers = self._iterate(tolerance, max_iterations, record)
-            if len(multipliers):
-                with self._blaming_the_iterate():
-                    load = action(self.jacobian, self.uh) - self.F
-                    self.operator.null_space.require_balance(load, multipliers, self.uh)
+            self._require_balance(self._iterate(tolerance, max_iterations, record))
         except BaseException as error:
             self.uh.coefficients = start
             if not isinstance(error, SolverError) or self._is_linear:
@@ -116,6 +112,7 @@ class NonlinearProblem:
             relative = (sizes(step) / np.maximum(sizes(uh.coefficients), 1e-300))[moving].max()
             if contraction is None:
                 if relative > _SMALL:
+                    self._require_balance(multipliers)
                     raise SolverError("No step along its direction makes progress.")
                 return multipliers  # rounding within the integrand itself is the limit
             # Any state close to the solution serves Nitsche's terms, and keeping it from there on
@@ -141,6 +138,12 @@ class NonlinearProblem:
         with self._blaming_the_iterate():
             (residual,) = self.operator.update(self.F)
             return residual, *self._correction(residual, checked=True)
+
+    def _require_balance(self, multipliers: Array) -> None:
+        if len(multipliers):
+            with self._blaming_the_iterate():
+                load = action(self.jacobian, self.uh) - self.F
+                self.operator.null_space.require_balance(load, multipliers, self.uh)
 
     @contextmanager
     def _blaming_the_iterate(self) -> Iterator[None]:

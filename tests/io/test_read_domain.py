@@ -309,7 +309,7 @@ def test_a_truncated_file_is_refused(read, tmp_path, name, binary):
             read(name, whole[:length])
 
 
-def test_xdmf_without_h5py_names_the_extra(read, monkeypatch):
+def test_xdmf_without_h5py_names_the_remedy(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(FileError, match=r"meshfree\[xdmf\]"):
+    with pytest.raises(FileError, match="pip install h5py"):
         read("a.xdmf", "<Xdmf/>")

@@ -121,9 +121,9 @@ def test_a_full_disk_keeps_the_old_file(tmp_path, monkeypatch):
     assert contents(tmp_path) == {"u.vtu": b"old"}
 
 
-def test_xdmf_without_h5py_names_the_extra(tmp_path, monkeypatch):
+def test_xdmf_without_h5py_names_the_remedy(tmp_path, monkeypatch):
     monkeypatch.setattr(writers, "find_spec", lambda name: None)
-    with pytest.raises(mf.MeshfreeError, match=r"meshfree\[xdmf\]"):
+    with pytest.raises(mf.MeshfreeError, match="pip install h5py"):
         mf.write(tmp_path / "u.xdmf", x, domain=LINE)
 
 

@@ -192,7 +192,7 @@ def test_a_method_that_stalls_is_dropped_for_good(factor):
 def test_superlu_refuses_what_it_cannot_count(monkeypatch):
     force(monkeypatch, "superlu")
     monkeypatch.setattr(superlu, "MOST_ENTRIES", 100)
-    with pytest.raises(SizeError, match=r"at most 100.*suitesparse"):
+    with pytest.raises(SizeError, match=r"at most 100.*cvxopt"):
         factorize(example("definite"))
 
 

@@ -203,3 +203,25 @@ def test_without_mpi_the_error_says_what_to_install(monkeypatch):
 def test_petsc_options_need_a_communicator():
     with pytest.raises(InputError, match="add comm="):
         program()["two_boxes"](petsc_options={"pc_type": "asm"})
+
+
+@pytest.mark.slow
+def test_a_study_runs_on_mpi4pys_pool(tmp_path):
+    (tmp_path / "study.py").write_text("""
+from mpi4py.futures import MPIPoolExecutor
+import meshfree as mf
+
+def problem(V):
+    u, v = mf.TrialFunction(V), mf.TestFunction(V)
+    return u * v * mf.dx == x**5 * v * mf.dx
+
+line = mf.Interval(0, 1)
+(x,) = mf.SpatialCoordinate(line)
+if __name__ == "__main__":
+    with MPIPoolExecutor() as pool:
+        spaces = [mf.SplineSpace(line, h) for h in (1 / 20, 1 / 40)]
+        print("rate", mf.convergence_study(problem, spaces, x**5, executor=pool).rates["L2"])
+""")
+    status, output = mpiexec(3, "-m", "mpi4py.futures", "study.py", folder=tmp_path)
+    assert status == 0, output
+    assert float(re.search(r"rate (\S+)", output)[1]) == pytest.approx(4, abs=0.1)
