@@ -44,9 +44,18 @@ def test_zhangs_example_3_matches_an_independent_computation(kernel, polynomials
 def test_the_orthonormal_basis_converges_where_the_raw_one_stalls():
     V = on_grid(33**2, mf.Matern(2.5, epsilon=1))
     assert mf.errornorm(BELL, solve_robin(V), "H1") < 7e-5
-    # The raw Galerkin matrix has about the square of this condition number.
-    raw = tabulate_translates(V.kernel, V.nodes, V.nodes, [(0, 0)])[0]
-    assert np.linalg.cond(raw) ** 2 > 1e20
+
+    def tables(measure):
+        points, weights = mf.inspection.quadrature_points(V, measure)
+        table = tabulate_translates(V.kernel, points, V.nodes, [(0, 0), (1, 0), (0, 1)])
+        return points, np.sqrt(weights), table * np.sqrt(weights)[:, None]
+
+    (points, roots, raw), on_edge = tables(dx), tables(ds)[2][0]
+    matrix = raw[1].T @ raw[1] + raw[2].T @ raw[2] + 2 * on_edge.T @ on_edge
+    load = raw[0].T @ (roots * mf.evaluate(-div(grad(BELL)), points))
+    exact = roots * mf.evaluate([BELL, *grad(BELL)], points).T
+    error = np.linalg.norm(raw @ np.linalg.solve(matrix, load) - exact)
+    assert error > 2 * 7e-5
 
 
 @pytest.mark.parametrize(
