@@ -111,7 +111,7 @@ def _off_fixed_parts(form: Form, space: Space, fixed: dict[int, list[DirichletBC
         listed = fixed.get(field.component, [])
         return tuple(bc.where for bc in listed if not field.axes or isinstance(bc, ClampedBC))
 
-    result = Form({m: integrand for m, integrand in form.integrals.items() if m.kind == "dx"})
+    result = form.volume_part()
     for measure, integrand in form.integrals.items():
         if measure.kind == "dx":
             continue

@@ -241,7 +241,7 @@ class Nitsche:
 
     def _penalty(self, order: int, kind: str) -> Penalty:
         if (order, kind) not in self.penalties:
-            volume = Form({m: e for m, e in self._tangent_form.integrals.items() if m.kind == "dx"})
+            volume = self._tangent_form.volume_part()
 
             def principal(f: Field) -> Any:
                 return 0 if isinstance(f.terminal, Argument) and len(f.axes) != order else None

@@ -159,6 +159,10 @@ class Form:
         """The form with `change` applied to each integrand."""
         return Form({measure: change(expr) for measure, expr in self.integrals.items()})
 
+    def volume_part(self) -> "Form":
+        """The form without its integrals over the boundary."""
+        return Form({m: expr for m, expr in self.integrals.items() if m.kind == "dx"})
+
     @cached_property
     def fields(self) -> list[Field]:
         return fields_in(sympy.Tuple(*self.integrals.values()))

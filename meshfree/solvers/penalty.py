@@ -42,7 +42,7 @@ def set_penalties(
         strip = BoundaryStrip(tuple(dict.fromkeys(parts)))
         assemblers = engine.whole_assembler(strip), engine.whole_assembler()
     else:
-        volumes = (Form({m: e for m, e in f.integrals.items() if m.kind == "dx"}) for f in upcoming)
+        volumes = (form.volume_part() for form in upcoming)
         assembler(*(penalty.energy for penalty in penalties.values()), *volumes)
     for key, penalty in nitsche.penalties.items():
         constant = _trace_constant(penalties[key], space, *assemblers)

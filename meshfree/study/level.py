@@ -135,7 +135,7 @@ def _is_analytic(components: Array) -> bool:
 
 
 def _volume_test_fields(form: Form) -> list[Any]:
-    return fields_in(sympy.Tuple(*(e for m, e in form.integrals.items() if m.kind == "dx")), Test)
+    return fields_in(sympy.Tuple(*form.volume_part().integrals.values()), Test)
 
 
 def _measure_with_finer_rule(level: Level, solution: Solution, exact: Any) -> None:
