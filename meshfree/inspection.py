@@ -1,7 +1,5 @@
 """Ways to look inside the method. Each returns a plain thing that can be printed or plotted."""
 
-from inspect import getsource
-
 import numpy as np
 import sympy
 
@@ -62,8 +60,7 @@ def _listing(integrand: Integrand, form: Form) -> str:
             for argument, (i, side, alpha) in zip(arguments, slots, strict=True)
         ]
         notes.append(f"coefficient {number} multiplies {' * '.join(map(str, factors))}")
-    code = getsource(program.function).replace(program.function.__name__, "coefficients", 1)
-    return "".join(f"#   {note}\n" for note in notes) + code
+    return "".join(f"#   {note}\n" for note in notes) + str(program.function.__doc__)
 
 
 def boundary_terms(equation: Equation, bcs: Conditions, uh: Function | None = None) -> Form:

@@ -12,6 +12,8 @@ from meshfree.forms.fields import Field, fields_in
 
 #: The degree of a term in the test function and in the trial function.
 Degrees = tuple[int, int]
+#: For each kind of term, the factors of one. Only a message needs their product.
+Examples = dict[Degrees, tuple[sympy.Expr, ...]]
 
 _NAMES = {
     (0, 0): "neither a test nor a trial function",
@@ -21,22 +23,21 @@ _NAMES = {
 }
 
 
-def degrees_of(expr: sympy.Expr) -> dict[Degrees, sympy.Expr]:
+def degrees_of(expr: sympy.Expr) -> Examples:
     """The degrees that the terms of `expr` would have if it were expanded, each with an example."""
 
     @cache
-    def visit(part: sympy.Basic) -> dict[Degrees, sympy.Expr]:
+    def visit(part: sympy.Basic) -> Examples:
         if part.is_Number and part.is_zero:
             return {}
         if isinstance(part, Field):
-            return {
-                (int(isinstance(part.terminal, Test)), int(isinstance(part.terminal, Trial))): part
-            }
+            kind = type(part.terminal)
+            return {(int(issubclass(kind, Test)), int(issubclass(kind, Trial))): (part,)}
         inner = [visit(argument) for argument in part.args]
         if isinstance(part, ExprCondPair):
             return inner[0] if set(inner[1]) <= {(0, 0)} else _refuse(part.cond)
         if all(set(found) <= {(0, 0)} for found in inner):
-            return {(0, 0): part}
+            return {(0, 0): (part,)}
         if isinstance(part, sympy.Mul):
             return reduce(_multiply, inner)
         if isinstance(part, sympy.Add | sympy.Piecewise | sympy.conjugate | sympy.re | sympy.im):
@@ -46,17 +47,15 @@ def degrees_of(expr: sympy.Expr) -> dict[Degrees, sympy.Expr]:
     return visit(expr)
 
 
-def _multiply(
-    left: dict[Degrees, sympy.Expr], right: dict[Degrees, sympy.Expr]
-) -> dict[Degrees, sympy.Expr]:
+def _multiply(left: Examples, right: Examples) -> Examples:
     found = {
-        (a[0] + b[0], a[1] + b[1]): sympy.Mul(first, second)
+        (a[0] + b[0], a[1] + b[1]): first + second
         for a, first in left.items()
         for b, second in right.items()
     }
     for degrees, term in found.items():
         if max(degrees) > 1:
-            _refuse(term, is_test=degrees[0] > 1)
+            _refuse(sympy.Mul(*term), is_test=degrees[0] > 1)
     return found
 
 
@@ -104,10 +103,11 @@ def _refuse(term: sympy.Basic, is_test: bool = False) -> NoReturn:
     )
 
 
-def require_one_arity(found: dict[Degrees, sympy.Expr]) -> None:
+def require_one_arity(found: Examples) -> None:
     """Refuse a sum of terms of different kinds."""
     if len(found) > 1:
-        (first, a), (second, b) = sorted(found.items())[-2:]
+        first, second = sorted(found)[-2:]
+        a, b = sympy.Mul(*found[first]), sympy.Mul(*found[second])
         raise FormError(
             f"The form mixes terms of different kinds: {b} holds {_NAMES[second]}, but {a} holds "
             f"{_NAMES[first]}. Supply the missing factor, or separate the form with lhs and rhs."

@@ -7,7 +7,7 @@ All of them together become one NumPy function of the points and the data.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,17 +15,29 @@ import numpy as np
 import sympy
 
 from meshfree.arrays import Array, Derivative
+from meshfree.caching import Cache
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Argument, Test
 from meshfree.forms.arity import linear_parts, require_one_arity
 from meshfree.forms.fields import ZERO, Field, Place, Terminal, fields_in
 from meshfree.forms.form import Form, Measure
+from meshfree.forms.outline import Blank, outline_of
 from meshfree.forms.retention import space_cache
-from meshfree.symbolic import axis_of, coordinates, find_all, replace_all, switch_levels, to_numpy
+from meshfree.symbolic import (
+    axis_of,
+    coordinates,
+    find_all,
+    fingerprints,
+    replace_all,
+    switch_levels,
+    to_numpy,
+)
 
 #: A component of the test or trial function, a side (1 for "-"), and a derivative.
 Slot = tuple[int, int, Derivative]
 _compiled = space_cache(256)
+#: By outline: an integrand that lacks its inputs, and the blanks that say which they are.
+_by_outline: Cache[tuple["Integrand", list[Blank]]] = Cache(512)
 
 
 @dataclass(frozen=True)
@@ -68,11 +80,8 @@ class Integrand:
 
     terms: tuple[tuple[Slot, ...], ...]
     program: Program
-
-    @property
-    def is_symmetric(self) -> bool:
-        table = dict(zip(self.terms, self.program.expressions, strict=True))
-        return all(table.get(term[::-1]) == value for term, value in table.items())
+    #: Whether the test and the trial slots may change places.
+    is_symmetric: bool = False
 
 
 def compile_form(form: Form, dim: int) -> dict[Measure, Integrand]:
@@ -108,16 +117,49 @@ def with_sides(expr: sympy.Expr, measure: Measure) -> sympy.Expr:
 
 def compile_expressions(expressions: tuple[sympy.Expr, ...], dim: int) -> Program:
     """Expressions without test or trial functions, to be evaluated at points."""
-    plain, data, arguments = _with_plain_symbols(sympy.Tuple(*expressions), dim)
-    if any(arguments):
-        raise FormError("Test and trial functions have no values; use a Function in their place.")
-    return _program(tuple(plain), data, dim)
+
+    def compiled() -> Integrand:
+        plain, data, arguments = _with_plain_symbols(sympy.Tuple(*expressions), dim)
+        if any(arguments):
+            raise FormError(
+                "Test and trial functions have no values; use a Function in their place."
+            )
+        return Integrand((), _program(tuple(plain), data, dim))
+
+    return _recalled(sympy.Tuple(*expressions), dim, compiled).program
 
 
 def _compile_integrand(expr: sympy.Expr, dim: int) -> Integrand:
-    plain, data, arguments = _with_plain_symbols(expr, dim)
-    terms, coefficients = _coefficients(plain, tuple(slots for slots in arguments if slots))
-    return Integrand(terms, _program(coefficients, data, dim))
+    def compiled() -> Integrand:
+        plain, data, arguments = _with_plain_symbols(expr, dim)
+        terms, coefficients = _coefficients(plain, tuple(slots for slots in arguments if slots))
+        is_symmetric = all(arguments) and _is_symmetric(terms, coefficients)
+        return Integrand(terms, _program(coefficients, data, dim), is_symmetric)
+
+    return _recalled(expr, dim, compiled)
+
+
+def _recalled(expr: sympy.Basic, dim: int, compiled: Callable[[], Integrand]) -> Integrand:
+    """What `expr` is `compiled` to, which is done once for all expressions with its outline."""
+    outline, terminals = outline_of([expr])
+
+    def with_inputs(integrand: Integrand, inputs: tuple[Field, ...]) -> Integrand:
+        return replace(integrand, program=replace(integrand.program, inputs=inputs))
+
+    def without_terminals() -> tuple[Integrand, list[Blank]]:
+        integrand = compiled()
+        inputs = integrand.program.inputs
+        blanks = [Blank(terminals.index(f.terminal), f.component, f.axes, f.side) for f in inputs]
+        return with_inputs(integrand, ()), blanks
+
+    integrand, blanks = _by_outline.get((outline, dim), without_terminals)
+    return with_inputs(integrand, tuple(blank.filled(terminals) for blank in blanks))
+
+
+def _is_symmetric(terms: Sequence[tuple[Slot, ...]], coefficients: tuple[sympy.Expr, ...]) -> bool:
+    """The mixed derivatives of an energy are equal, but seldom written alike."""
+    table = dict(zip(terms, fingerprints(coefficients) or coefficients, strict=True))
+    return all(table.get(term[::-1]) == value for term, value in table.items())
 
 
 def _program(
@@ -149,7 +191,7 @@ def _with_plain_symbols(expr: Any, dim: int) -> tuple[Any, dict[sympy.Symbol, Fi
     arguments: list[dict[sympy.Symbol, Slot]] = [{}, {}]
     for field in fields:
         terminal = field.terminal
-        _require_plain(field, dim)
+        _require_dimension(field, dim)
         suffix = f"{field.component}_" + "".join(str(coordinates(dim)[i]) for i in field.axes)
         suffix += {"+": "_plus", "-": "_minus"}.get(field.side, "")
         if isinstance(terminal, Argument):
@@ -198,18 +240,11 @@ def _symbols_outside_fields(expr: sympy.Basic) -> set[sympy.Symbol]:
     return ({expr} if isinstance(expr, sympy.Symbol) else symbols) - indices
 
 
-def _require_plain(field: Field, dim: int) -> None:
+def _require_dimension(field: Field, dim: int) -> None:
     if field.terminal.dim not in (None, 0, dim):
         raise FormError(f"{field} lives in {field.terminal.dim}D, but is used in {dim}D.")
-    count = len(field.args) // 2
-    if [axis_of(arg) for arg in field.args[1:]] != 2 * list(range(count)):
-        raise FormError(
-            f"A coordinate was substituted inside {field}, which is not supported. "
-            f"For a value at a point, call {field.terminal.name}(point)."
-        )
 
 
-@lru_cache(maxsize=512)
 def _coefficients(
     expr: sympy.Expr, arguments: tuple[Slots, ...]
 ) -> tuple[tuple[tuple[Slot, ...], ...], tuple[sympy.Expr, ...]]:

@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -91,17 +92,12 @@ class Terminal:
         if (key := (component, axes, side)) not in self._fields:
             token = Token(self.name)
             token.terminal, (token.component, token.axes, token.side) = self, key
-            self._fields[key] = self._field_class()(token, *self._variables())
+            self._fields[key] = self._field_class()(token, *_variables(self.dim), evaluate=False)
         return self._fields[key]
 
     def _field_class(self) -> type["Field"]:
         # Sympy may rely on what the class promises, but not on what holds for one object now.
         return RealField if type(self).is_real is True else Field
-
-    def _variables(self) -> tuple[sympy.Symbol, ...]:
-        # With the user's own x, y, z too, or sympy.diff(u, Symbol("x")) would be a silent zero.
-        ours = coordinates(3 if self.dim is None else self.dim)
-        return (*ours, *(sympy.Symbol(symbol.name) for symbol in ours))
 
     def components(self) -> Array:
         """All undifferentiated fields, as an object array of this shape."""
@@ -129,6 +125,13 @@ class Terminal:
         return 0
 
 
+@cache
+def _variables(dim: int | None) -> tuple[sympy.Symbol, ...]:
+    # With the user's own x, y, z too, or sympy.diff(u, Symbol("x")) would be a silent zero.
+    ours = coordinates(3 if dim is None else dim)
+    return (*ours, *(sympy.Symbol(symbol.name) for symbol in ours))
+
+
 class Token(sympy.Dummy):
     """The first argument of a field: a unique symbol that knows what it stands for."""
 
@@ -136,6 +139,11 @@ class Token(sympy.Dummy):
     component: int
     axes: Axes
     side: str
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        # Sympy sorts terms by this, so a form keeps its order when it is stated again.
+        place = self.terminal.serial, self.component, self.axes, self.side
+        return self.name, place, self.dummy_index
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _token_of, (self.terminal, self.component, self.axes, self.side)
@@ -168,6 +176,17 @@ class Field(sympy.Function):
 
     def on(self, side: str) -> "Field":
         return self.terminal.field(self.component, self.axes, side)
+
+    def require_plain(self) -> None:
+        """Refuse a field that has been given other arguments than the coordinates."""
+        arguments = self.args[1:]
+        if arguments == _variables(self.terminal.dim):
+            return
+        if list(map(axis_of, arguments)) != 2 * list(range(len(arguments) // 2)):
+            raise FormError(
+                f"A coordinate was substituted inside {self}, which is not supported. "
+                f"For a value at a point, call {self.terminal.name}(point)."
+            )
 
     def derivative(self, dim: int) -> Derivative:
         """The axes as a multi-index."""

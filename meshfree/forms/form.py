@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 from meshfree.arrays import Point, as_count
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Argument, Test, Trial
-from meshfree.forms.arity import Degrees, degrees_of
+from meshfree.forms.arity import Examples, degrees_of
 from meshfree.forms.fields import ZERO, Field, Terminal, fields_in, replace_fields
 from meshfree.forms.kinds import Kind, checked_where
 from meshfree.forms.tensor import Data, scalar_of
@@ -178,7 +178,7 @@ class Form:
         return list(dict.fromkeys(field.terminal for field in self.fields))
 
     @cached_property
-    def degrees(self) -> dict[Degrees, sympy.Expr]:
+    def degrees(self) -> Examples:
         """The kinds of term in the form, each with an example."""
         return {k: term for e in self.integrals.values() for k, term in degrees_of(e).items()}
 

@@ -14,6 +14,7 @@ from meshfree.forms.data import Constant, as_data
 from meshfree.forms.fields import ZERO, Field, Terminal, fields_in, replace_fields
 from meshfree.forms.form import Form, as_form
 from meshfree.forms.function import Function
+from meshfree.forms.outline import Expressions, once_an_outline
 from meshfree.forms.tensor import Data
 
 
@@ -55,20 +56,21 @@ def _arguments(form: Form, kind: type) -> list[Terminal]:
 
 def lhs(form: Form) -> Form:
     """The terms with the trial function: the bilinear form a of F = a - L."""
-    part = as_form(form).map(lambda integrand: _sides(integrand)[0])
+    part = as_form(form).map(lambda integrand: _sides((integrand,))[0])
     return _with_arguments(part, *_arguments(form, Test), *_arguments(form, Trial))
 
 
 def rhs(form: Form) -> Form:
     """The terms without the trial function, negated: the linear form L of F = a - L."""
-    part = as_form(form).map(lambda integrand: -_sides(integrand)[1])
+    part = as_form(form).map(lambda integrand: _sides((integrand,))[1])
     return _with_arguments(part, *_arguments(form, Test))
 
 
-def _sides(integrand: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """The part that is linear in the trial function, and the part without it."""
+@once_an_outline
+def _sides(integrand: tuple[sympy.Expr]) -> Expressions:
+    """The part that is linear in the trial function, and the negative of the part without it."""
     linear, constant = [], []
-    for term in sympy.Add.make_args(integrand):
+    for term in sympy.Add.make_args(*integrand):
         has_trial = {trial for _, trial in degrees_of(term)}
         if has_trial == {0, 1}:
             if term.has(sympy.conjugate, sympy.re, sympy.im):  # these must stay on the unknown
@@ -82,7 +84,7 @@ def _sides(integrand: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
             constant.append(replace_fields(term, lambda f: 0 if is_trial(f.terminal) else None))
         else:
             (linear if 1 in has_trial else constant).append(term)
-    return sympy.Add(*linear), sympy.Add(*constant)
+    return sympy.Add(*linear), -sympy.Add(*constant)
 
 
 def derivative(form: Form, function: Function, direction: Data | None = None) -> Form:
@@ -111,16 +113,24 @@ def derivative(form: Form, function: Function, direction: Data | None = None) ->
         direction = arguments[-1].components()
     steps = as_data(direction, function.shape, "The direction")
     # Through its fields, since those of a part from `split` belong to the whole function.
-    place = {(f.terminal, f.component): i for i, f in enumerate(function.components().flat)}
-
-    def rule(field: Field) -> Any:
-        index = place.get((field.terminal, field.component))
-        return None if index is None else along_axes(steps.flat[index], field.axes)
-
+    pairs = sympy.Tuple(*function.components().flat), sympy.Tuple(*steps.flat)
     # A jump of an energy is a force, whereas one of a residual only slows Newton's method.
     is_energy = form.test_space is None
-    slope = form.map(lambda integrand: directional(integrand, rule, keeps_jumps=is_energy))
+    slope = form.map(lambda integrand: _slope((integrand, *pairs), is_energy)[0])
     return _with_arguments(slope, *arguments)
+
+
+@once_an_outline
+def _slope(given: Expressions, keeps_jumps: bool) -> Expressions:
+    """The derivative of an integrand, as some undifferentiated fields move along their steps."""
+    integrand, moving, steps = given
+    step_of = {(f.terminal, f.component): step for f, step in zip(moving, steps, strict=True)}
+
+    def rule(field: Field) -> Any:
+        step = step_of.get((field.terminal, field.component))
+        return None if step is None else along_axes(step, field.axes)
+
+    return (directional(integrand, rule, keeps_jumps=keeps_jumps),)
 
 
 def action(form: Form, function: Data) -> Form:

@@ -143,6 +143,8 @@ def switches(expr: sympy.Basic, domain: Domain) -> Iterator[tuple[Any, Domain]]:
     fields = [part for part in find_all(expr, sympy.Function) if hasattr(part, "terminal")]
     for field in fields:
         yield from ((shape, shape) for shape in field.terminal.shapes)
+    if next(outermost_conditions(expr), None) is None:
+        return
     expr = replace_all(expr, {field: _value_of(field) for field in fields})
     for condition in dict.fromkeys(outermost_conditions(expr)):
         axes = [axis_of(symbol) for symbol in condition.free_symbols]

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
+import sympy
+
 from meshfree.arrays import as_count, as_positive
 from meshfree.boundary import Conditions
 from meshfree.errors import FormError, InputError
@@ -107,7 +109,7 @@ def residual_of(equation: Any) -> tuple[Form, Space]:
 def space_of(residual: Form) -> Space:
     """The one space of a form in which every term holds the test function."""
     space = residual.test_space
-    untested = [term for (test, _), term in residual.degrees.items() if not test]
+    untested = [sympy.Mul(*term) for (test, _), term in residual.degrees.items() if not test]
     if space is None or untested:
         raise FormError(
             f"Every term of an equation must hold the test function, but {[*untested, 0][0]} does "

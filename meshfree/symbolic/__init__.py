@@ -12,4 +12,5 @@ from meshfree.symbolic.expressions import (
     written_out,
 )
 from meshfree.symbolic.functions import inverse_size, modulus
+from meshfree.symbolic.identity import fingerprints
 from meshfree.symbolic.printing import point_function, to_numpy

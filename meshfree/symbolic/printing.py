@@ -1,5 +1,6 @@
 """From sympy expressions to the Python code that evaluates them on arrays."""
 
+import keyword
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -10,10 +11,10 @@ import sympy
 from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom
-from sympy.printing.numpy import NumPyPrinter
 
 from meshfree.arrays import Array
 from meshfree.errors import FormError
+from meshfree.symbolic.code import NUMPY_NAMES, source_of
 from meshfree.symbolic.expressions import (
     coordinates,
     require_coordinates,
@@ -22,14 +23,14 @@ from meshfree.symbolic.expressions import (
 )
 from meshfree.symbolic.functions import FUNCTIONS, NAMESPACE, exp_of_sum
 
-#: What sympy's printer is trusted with.
+#: What the code writes with Python's and NumPy's own operations.
 _ARITHMETIC = (
     *(sympy.Symbol, sympy.Number, type(sympy.pi), type(sympy.I), type(sympy.zoo), BooleanAtom),
     *(Relational, sympy.Add, sympy.Mul, sympy.Pow, sympy.Piecewise, ExprCondPair),
 )
-#: Python's compiler recurses once for each term of a sum, so long ones are put in brackets.
-_TERMS_IN_A_ROW = 100
 _HUGE = 1e100  # a factor whose square still has a value
+
+_SCOPE = NAMESPACE | {name: getattr(np, name) for name in NUMPY_NAMES}
 
 _ADVICE = {
     "DiracDelta": "For a point load, write v*dP((0.3, 0.2)). If it comes from differentiating a "
@@ -39,32 +40,6 @@ _ADVICE = {
     "Integral": "Call .doit() on it, or wrap a Python function in Expression.",
     "FourierSeries": "Cut it off with .truncate(n).",
 }
-
-
-class _Printer(NumPyPrinter):
-    """Prints floats in full (sympy keeps 15 digits), and every function as one call."""
-
-    def _print(self, expr: Any, **settings: Any) -> str:
-        if type(expr) not in FUNCTIONS:
-            return super()._print(expr, **settings)
-        return f"{type(expr).__name__}({', '.join(map(self._print, expr.args))})"
-
-    def _print_Integer(self, expr: sympy.Integer) -> str:
-        return repr(int(expr) if abs(expr) < 2**53 else float(expr))
-
-    def _print_Float(self, expr: sympy.Float) -> str:
-        return repr(float(expr))
-
-    def _print_Add(self, expr: sympy.Add, order: str | None = None) -> str:
-        if len(expr.args) <= _TERMS_IN_A_ROW:
-            return super()._print_Add(expr, order)
-        starts = range(0, len(expr.args), _TERMS_IN_A_ROW)
-        rows = (sympy.Add(*expr.args[start : start + _TERMS_IN_A_ROW]) for start in starts)
-        return " + ".join(f"({self._print(row)})" for row in rows)
-
-    def _print_Piecewise(self, expr: sympy.Piecewise) -> str:
-        values, conditions = (", ".join(self._print(pair[i]) for pair in expr.args) for i in (0, 1))
-        return f"select([{conditions}], [{values}], default=nan)"
 
 
 def _evaluable(expressions: sympy.Tuple) -> sympy.Tuple:
@@ -110,19 +85,25 @@ def to_numpy(
 ) -> Callable[..., list[Any]]:
     """A function of one array for each symbol that returns one value for each expression.
 
-    Common subexpressions are computed once. A constant expression comes back as a scalar.
+    Common subexpressions are computed once. A constant expression comes back as a scalar. The
+    function's code is its docstring.
     """
-    return sympy.lambdify(
-        symbols,
-        list(_evaluable(written_out(sympy.Tuple(*expressions)))),
-        modules=[NAMESPACE, "numpy"],
-        printer=_Printer({"fully_qualified_modules": False, "inline": True, "strict": True}),
-        cse=lambda exprs: sympy.cse(
-            exprs, sympy.numbered_symbols("common"), order="none", list=False
-        ),
-        docstring_limit=0,
-        use_imps=False,
-    )
+    evaluable = _evaluable(written_out(sympy.Tuple(*expressions)))
+    source, scope = source_of("coefficients", _names(symbols), evaluable.args), dict(_SCOPE)
+    exec(source, scope)
+    scope["coefficients"].__doc__ = source
+    return scope["coefficients"]
+
+
+def _names(symbols: Sequence[sympy.Symbol]) -> dict[sympy.Symbol, str]:
+    """Each symbol's own name, where that is safe in the code."""
+    names: dict[sympy.Symbol, str] = {}
+    for number, symbol in enumerate(symbols):
+        name = symbol.name
+        is_taken = keyword.iskeyword(name) or name in _SCOPE or name in names.values()
+        is_plain = name.isascii() and name.isidentifier() and not name.startswith(("_", "common"))
+        names[symbol] = name if is_plain and not is_taken else f"_{number}"
+    return names
 
 
 def point_function(expressions: Sequence[Any], dim: int) -> Callable[[Array], Array]:
