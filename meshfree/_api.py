@@ -1,10 +1,11 @@
 """The public names. Everything that is not listed here may change."""
 
-from meshfree.adaptivity import adapt
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from meshfree.assembly import assemble
 from meshfree.boundary import ClampedBC, DirichletBC, InterfaceBC, NeumannBC, PeriodicBC, RobinBC
 from meshfree.errors import MeshfreeError, MeshfreeWarning
-from meshfree.estimation import estimate_error
 from meshfree.forms import (
     Constant,
     Dt,
@@ -61,7 +62,6 @@ from meshfree.geometry import (
     Polygon,
     Rectangle,
 )
-from meshfree.io import load, read_domain, read_points, save, write
 from meshfree.kernels import (
     Gaussian,
     InverseMultiquadric,
@@ -72,13 +72,41 @@ from meshfree.kernels import (
     Wendland,
 )
 from meshfree.nodes import fill_distance, generate_nodes, local_fill_distances, separation_distance
-from meshfree.plotting import plot
-from meshfree.solvers import eigensolve, evolve, project, reaction, solve
+from meshfree.solvers import project, solve
 from meshfree.spaces import MixedSpace, RBFSpace
 from meshfree.spaces.local import LocalRBFSpace
 from meshfree.spaces.real import RealSpace
-from meshfree.spaces.spline import SplineSpace
-from meshfree.study import convergence_study, errornorm, manufacture, norm
+
+if TYPE_CHECKING:
+    from meshfree.adaptivity import adapt
+    from meshfree.estimation import estimate_error
+    from meshfree.io import load, read_domain, read_points, save, write
+    from meshfree.plotting import plot
+    from meshfree.solvers.eigenvalues import eigensolve
+    from meshfree.solvers.reactions import reaction
+    from meshfree.solvers.time import evolve
+    from meshfree.spaces.spline import SplineSpace
+    from meshfree.study import convergence_study, errornorm, manufacture, norm
+else:
+    # A plain solve needs none of these, so each loads when one of its names is first used.
+    _LATER = {
+        "adaptivity": ("adapt",),
+        "estimation": ("estimate_error",),
+        "io": ("load", "read_domain", "read_points", "save", "write"),
+        "plotting": ("plot",),
+        "solvers.eigenvalues": ("eigensolve",),
+        "solvers.reactions": ("reaction",),
+        "solvers.time": ("evolve",),
+        "spaces.spline": ("SplineSpace",),
+        "study": ("convergence_study", "errornorm", "manufacture", "norm"),
+    }
+
+    def __getattr__(name: str) -> Any:
+        for part, names in _LATER.items():
+            if name in names:
+                return getattr(import_module(f"meshfree.{part}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
     "Ball",

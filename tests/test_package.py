@@ -166,6 +166,23 @@ print(*{name.split(".")[0] for name in sys.modules})
     assert not {"matplotlib", "meshio", "mpi4py", "petsc4py", "dask"} & set(run.stdout.split())
 
 
+def test_a_first_solve_leaves_the_upper_layers_and_slow_imports_alone():
+    program = """
+import sys
+import meshfree as mf
+V = mf.LocalRBFSpace(mf.Disk((0, 0), 1), 60)
+mf.project(1, V), dir(mf)
+print(*sys.modules)
+from meshfree import *
+assert adapt is mf.adapt and save.__module__.startswith("meshfree.io")
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    unneeded = {"scipy.optimize", "scipy.io", "sympy.codegen", "meshfree.io", "meshfree.study"}
+    assert not unneeded & set(run.stdout.split())
+
+
 def test_assembly_knows_no_particular_space():
     general = {"Basis", "Space", "blocks", "singularities"}
     for path in (PACKAGE / "assembly").glob("*.py"):

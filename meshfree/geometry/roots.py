@@ -3,6 +3,7 @@
 A family of functions is a callable `f(index, t)` on two arrays of one shape: member `index` at `t`.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -73,6 +74,19 @@ def bracketed_root(f: Family, index: Array, a: Array, b: Array, *values: Array) 
             moving = (np.abs(c - b) > resolution[todo]) & (np.abs(fc) > 0)
             todo, a, b, fa, fb = todo[moving], a[moving], c[moving], fa[moving], fc[moving]
     return root
+
+
+def bisect(f: Callable[[float], float], a: float, b: float, tolerance: float = 1e-13) -> float:
+    """A root of one function whose signs at `a` and `b` differ, however steep it is.
+
+    SciPy's root finders take far longer to import than this takes to run.
+    """
+    if (sign := np.sign(f(a))) == np.sign(f(b)) != 0:
+        raise ValueError(f"The function has the same sign at {a} and at {b}.")
+    for _ in range(math.ceil(math.log2(max(abs(b - a) / tolerance, 1)))):
+        middle = (a + b) / 2
+        a, b = (middle, b) if sign * f(middle) > 0 else (a, middle)
+    return (a + b) / 2
 
 
 def quadratic_roots(a: Array, b: Array, c: Array) -> Array:

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from meshfree.arrays import Array
 from meshfree.geometry import Box, Domain, Where
+from meshfree.geometry.roots import bisect
 from meshfree.nodes.crowding import tree_of
 from meshfree.nodes.feature_kinds import SAMPLE_GAP, Features, Kind
 from meshfree.nodes.interior import node_density
@@ -115,7 +115,7 @@ def even_step(domain: Domain, n: int) -> float:
 
     least = (volume / n) ** (1 / dim) / 2
     return math.exp(
-        brentq(excess, math.log(least), math.log(4 * least + rim + domain.diameter * 1e6))
+        bisect(excess, math.log(least), math.log(4 * least + rim + domain.diameter * 1e6))
     )
 
 

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from meshfree.arrays import Array
 from meshfree.errors import InputError
 from meshfree.geometry import Domain
 from meshfree.geometry.domain import OUTSIDE
+from meshfree.geometry.roots import bisect
 from meshfree.geometry.search import lattice
 from meshfree.nodes.feature_kinds import Kind
 from meshfree.nodes.features import QUICK_LOOK, even_step, feature_spacing, find_features, is_box
@@ -63,9 +63,9 @@ def graded_spacing(domain: Domain, n: int, degree: int, bulk_share: float = BULK
     assert wanted is not None
     finest = 0.0
     if excess(0, coarsest) < 0:
-        coarsest = brentq(lambda size: excess(0, size), 0.999 * h, coarsest, xtol=1e-6 * h)
+        coarsest = bisect(lambda size: excess(0, size), 0.999 * h, coarsest, 1e-6 * h)
     else:
-        finest = brentq(lambda size: excess(size, coarsest), 0, 1.001 * h, xtol=1e-9 * h)
+        finest = bisect(lambda size: excess(size, coarsest), 0, 1.001 * h, 1e-9 * h)
     return lambda points: np.clip(wanted(points), finest, coarsest)
 
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
+from meshfree.geometry.roots import bisect
 from meshfree.nodes.feature_kinds import Kind
 from meshfree.nodes.features import QUICK_LOOK, find_features
 from meshfree.nodes.generate import generate_nodes
@@ -27,7 +27,7 @@ def common_spacing(layout: Layout, count: int) -> float:
         return sum(_room(part, math.exp(log_h)) for part in layout.parts) - count
 
     diameter = layout.domain.diameter
-    return math.exp(brentq(excess, math.log(1e-3 * diameter / count), math.log(1e6 * diameter)))
+    return math.exp(bisect(excess, math.log(1e-3 * diameter / count), math.log(1e6 * diameter)))
 
 
 def _room(region: Domain, h: float) -> float:

@@ -7,12 +7,12 @@ meaning. Each entry here agrees with `evalf`, or else gives NaN, which assembly 
 import math
 from collections.abc import Callable
 from functools import reduce
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import sympy
 from scipy import special
-from sympy.codegen import cfunctions, numpy_nodes, scipy_nodes
 
 from meshfree.arrays import Array
 from meshfree.errors import FormError
@@ -134,7 +134,7 @@ _jn, _yn = (
 )
 
 #: A TypeError from an entry means that it does not take such arguments, or so many.
-FUNCTIONS: dict[type, ArrayFunction] = {
+_OF_SYMPY: dict[type, ArrayFunction] = {
     modulus: np.abs,
     exp_of_sum: lambda a, z: np.exp(a + z),
     inverse_size: lambda z: 1 / (abs(z) + 1e-300),
@@ -194,17 +194,6 @@ FUNCTIONS: dict[type, ArrayFunction] = {
     sympy.acoth: _of_reciprocal(np.arctanh),
     sympy.asech: _of_reciprocal(np.arccosh),
     sympy.acsch: _of_reciprocal(np.arcsinh),
-    cfunctions.Sqrt: np.sqrt,
-    cfunctions.exp2: np.exp2,
-    cfunctions.expm1: np.expm1,
-    cfunctions.hypot: np.hypot,
-    cfunctions.log1p: np.log1p,
-    cfunctions.log2: np.log2,
-    cfunctions.log10: np.log10,
-    numpy_nodes.logaddexp: np.logaddexp,
-    numpy_nodes.logaddexp2: np.logaddexp2,
-    scipy_nodes.cosm1: special.cosm1,
-    scipy_nodes.powm1: special.powm1,
     # The gamma function and its kin
     sympy.gamma: special.gamma,
     sympy.loggamma: special.loggamma,
@@ -281,6 +270,29 @@ FUNCTIONS: dict[type, ArrayFunction] = {
     sympy.laguerre: special.eval_laguerre,
     sympy.assoc_laguerre: _whole(special.eval_genlaguerre),
 }
+#: Those of `sympy.codegen`, by module and name, since it is slow to import and seldom used.
+_OF_CODEGEN: dict[tuple[str, str], ArrayFunction] = {
+    ("sympy.codegen.cfunctions", "Sqrt"): np.sqrt,
+    ("sympy.codegen.cfunctions", "exp2"): np.exp2,
+    ("sympy.codegen.cfunctions", "expm1"): np.expm1,
+    ("sympy.codegen.cfunctions", "hypot"): np.hypot,
+    ("sympy.codegen.cfunctions", "log1p"): np.log1p,
+    ("sympy.codegen.cfunctions", "log2"): np.log2,
+    ("sympy.codegen.cfunctions", "log10"): np.log10,
+    ("sympy.codegen.numpy_nodes", "logaddexp"): np.logaddexp,
+    ("sympy.codegen.numpy_nodes", "logaddexp2"): np.logaddexp2,
+    ("sympy.codegen.scipy_nodes", "cosm1"): special.cosm1,
+    ("sympy.codegen.scipy_nodes", "powm1"): special.powm1,
+}
+
+
+def has_values(kind: type) -> bool:
+    return kind in _OF_SYMPY or (kind.__module__, kind.__name__) in _OF_CODEGEN
+
+
+def all_functions() -> list[type]:
+    """The classes that have values."""
+    return [*_OF_SYMPY, *(getattr(import_module(module), name) for module, name in _OF_CODEGEN)]
 
 
 def _refusing_by_name(name: str, function: ArrayFunction) -> ArrayFunction:
@@ -298,4 +310,5 @@ def _refusing_by_name(name: str, function: ArrayFunction) -> ArrayFunction:
 
 
 #: What generated code may call.
-NAMESPACE = {kind.__name__: _refusing_by_name(kind.__name__, f) for kind, f in FUNCTIONS.items()}
+NAMESPACE = {kind.__name__: _refusing_by_name(kind.__name__, f) for kind, f in _OF_SYMPY.items()}
+NAMESPACE |= {name: _refusing_by_name(name, f) for (_, name), f in _OF_CODEGEN.items()}

@@ -21,7 +21,7 @@ from meshfree.symbolic.expressions import (
     with_coordinates,
     written_out,
 )
-from meshfree.symbolic.functions import FUNCTIONS, NAMESPACE, exp_of_sum
+from meshfree.symbolic.functions import NAMESPACE, exp_of_sum, has_values
 
 #: What the code writes with Python's and NumPy's own operations.
 _ARITHMETIC = (
@@ -43,7 +43,7 @@ _ADVICE = {
 
 
 def _evaluable(expressions: sympy.Tuple) -> sympy.Tuple:
-    """The expressions in terms of arithmetic and of `FUNCTIONS`, or an error that names a part."""
+    """The expressions in terms of arithmetic and of `NAMESPACE`, or an error that names a part."""
 
     @cache
     def visit(part: sympy.Basic) -> sympy.Basic:
@@ -63,7 +63,7 @@ def _evaluable(expressions: sympy.Tuple) -> sympy.Tuple:
             with suppress(TypeError, ValueError):
                 complex(value := part.evalf(17))
                 return value
-        if type(part) in FUNCTIONS:
+        if has_values(type(part)):
             return with_visited_arguments(part)
         name = type(part).__name__
         advice = "Write it with other functions, or wrap a Python function in Expression."

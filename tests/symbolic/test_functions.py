@@ -14,7 +14,7 @@ from sympy.functions.special.bessel import SphericalBesselBase
 import meshfree as mf
 from meshfree.errors import FormError, SizeError
 from meshfree.symbolic import to_numpy
-from meshfree.symbolic.functions import FUNCTIONS, OUR_OWN
+from meshfree.symbolic.functions import OUR_OWN, all_functions
 
 x, y = mf.SpatialCoordinate(mf.Rectangle((0, 0), (1, 1)))
 m, n = sympy.symbols("m n", integer=True)
@@ -29,7 +29,7 @@ NUMBERS += [(-6 - 7 * sympy.I) / 5]
 def applications():
     """Each class of function that sympy exports or we accept, with each count of arguments."""
     exported = [*vars(sympy).values(), *vars(sympy.functions).values()]
-    kinds = {kind for kind in exported if isinstance(kind, sympy.FunctionClass)} | set(FUNCTIONS)
+    kinds = {*all_functions(), *(k for k in exported if isinstance(k, sympy.FunctionClass))}
     for kind in sorted(kinds - OUR_OWN, key=lambda kind: kind.__name__):
         if issubclass(kind, sympy.Expr):
             for count in kind.nargs if kind.nargs.is_FiniteSet else (1, 2, 3):

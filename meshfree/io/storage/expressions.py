@@ -13,7 +13,7 @@ import sympy
 
 from meshfree.errors import InputError
 from meshfree.symbolic import written_out
-from meshfree.symbolic.functions import FUNCTIONS, OUR_OWN
+from meshfree.symbolic.functions import OUR_OWN, all_functions
 
 _CONSTANTS = {
     "pi": sympy.pi,
@@ -29,7 +29,7 @@ _ARITHMETIC = {"Add": sympy.Add, "Mul": sympy.Mul, "Pow": sympy.Pow}
 OPERATIONS: dict[str, Any] = {
     **_ARITHMETIC,
     **{name: getattr(sympy, name) for name in ("Lt", "Le", "Gt", "Ge", "Eq", "Ne")},
-    **{kind.__name__: kind for kind in FUNCTIONS if kind not in OUR_OWN},
+    **{kind.__name__: kind for kind in all_functions() if kind not in OUR_OWN},
 }
 _NAMES = {thing: name for name, thing in (_CONSTANTS | OPERATIONS).items()}
 
