@@ -20,6 +20,10 @@ class Cache(Generic[Value]):
         self._sizes: dict[Hashable, int] = {}
         self._lock = threading.RLock()
 
+    def __reduce__(self) -> tuple[type, tuple[int, float]]:
+        """A copy starts empty."""
+        return Cache, self._limits
+
     def find(self, key: Hashable) -> Value | None:
         with self._lock:
             if key in self._entries:

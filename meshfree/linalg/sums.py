@@ -21,13 +21,23 @@ class Rows:
     matrix: csr_array
 
 
-def sum_local_matrices(local: Array, rows: Array, columns: Array, width: int) -> Rows:
-    """Σ of the matrices `local` (b, k, l) placed at `rows` (b, k) and `columns` (b, l)."""
-    indices = np.broadcast_to(columns.astype(np.int32)[:, None, :], local.shape).ravel()
-    starts = np.arange(0, local.size + 1, local.shape[2], dtype=np.int32)
-    stacked = csr_array((local.ravel(), indices, starts), shape=(rows.size, width))
-    index, target = np.unique(rows, return_inverse=True)
-    return Rows(index, row_sums(target.ravel(), len(index)).tocsr() @ stacked)
+def sum_local_matrices(parts: Sequence[tuple[Array, Array, Array]], width: int) -> Rows:
+    """The sum over parts of matrices (b or 1, k, l), placed at rows (b, k) and columns (b, l)."""
+    lengths = np.repeat([c.shape[1] for _, _, c in parts], [rows.size for _, rows, _ in parts])
+    starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
+    is_one_array = len(parts) == 1 and parts[0][0].size == starts[-1]
+    dtype = np.result_type(*{local.dtype for local, _, _ in parts})
+    data = parts[0][0].ravel() if is_one_array else np.empty(starts[-1], dtype)
+    indices, stop = np.empty(starts[-1], np.int32), 0
+    for local, rows, columns in parts:
+        here = slice(stop, stop := stop + rows.size * columns.shape[1])
+        indices[here].reshape(*rows.shape, -1)[...] = columns.astype(np.int32)[:, None]
+        if not is_one_array:
+            data[here].reshape(*rows.shape, -1)[...] = local
+    stacked = csr_array((data, indices, starts), shape=(len(lengths), width))
+    all_rows = np.concatenate([rows.ravel() for _, rows, _ in parts])
+    index, target = np.unique(all_rows, return_inverse=True)
+    return Rows(index, row_sums(target, len(index)).tocsr() @ stacked)
 
 
 def sum_rows(parts: Sequence[Rows], shape: tuple[int, int]) -> csr_array:

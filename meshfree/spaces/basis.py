@@ -34,6 +34,10 @@ class Table:
     active: Array  # (b, k)
     values: dict[Derivative, Array]  # (b, q, k) each
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.values.values())
+
     def summed(self, alpha: Derivative, weights: Array) -> Array:
         """The sums (b, k) over the points of a derivative times the `weights` (b, q)."""
         return (weights[:, None] @ self.values[alpha])[:, 0]

@@ -56,6 +56,24 @@ class Block:
             inner = np.where(cracks.separate(rule.points, inner)[:, None], rule.points, inner)
         return basis.locate(inner)
 
+    @classmethod
+    def whole(cls, views: Sequence[View], boxes: Boxes, some: Array, order: int) -> "Block":
+        """The block of tensor rules on some of the boxes."""
+        lower, upper = boxes[0][some], boxes[1][some]
+        (points, weights), dim = tensor_rule(lower, upper, order), lower.shape[1]
+        axes = lower[..., None] + (upper - lower)[..., None] * gauss(order)[0]
+        groups = {v: Groups(points, v.basis.locate((lower + upper) / 2), axes) for v in views}
+        return cls(points.reshape(-1, dim), weights.ravel(), None, some.repeat(order**dim), groups)
+
+    @classmethod
+    def on_boxes(
+        cls, views: Sequence[View], boxes: Boxes, full: Array, order: int
+    ) -> list[Callable[[], "Block"]]:
+        """Makers of such blocks, which together hold all the `full` boxes."""
+        step = max(1, cls.most_points(views, is_cut=False) // order ** boxes[0].shape[1])
+        portions = (full[start : start + step] for start in range(0, len(full), step))
+        return [partial(cls.whole, views, boxes, some, order) for some in portions]
+
     def prepare(self, view: View, derivatives: Sequence[Derivative]) -> None:
         """Get ready for `vector` and `matrix` with these derivatives."""
         known = set(self._tables[view].values) if view in self._tables else set()
@@ -90,30 +108,15 @@ class Block:
         left, right = self._tables[test], self._tables[trial]
         is_dense = not (test.basis.is_sparse or trial.basis.is_sparse)
         count = 1 if is_dense else len(left.active)
-        by_test: dict[Derivative, list[tuple[Array, Array]]] = defaultdict(list)
-        for (alpha, beta), c in terms.items():
-            values = right.values[beta]
-            by_test[alpha].append(
-                (c.reshape(count, -1, 1), values.reshape(count, -1, values.shape[2]))
-            )
-
-        total = None
-        for alpha, pairs in by_test.items():
-            c, values = pairs[0]
-            is_square = test == trial and len(pairs) == 1 and (alpha, alpha) in terms
-            if is_square and np.isrealobj(c) and c.min() >= 0:
-                scaled = np.sqrt(c) * values
-                product = scaled.mT @ scaled  # NumPy sees the symmetry and does half the work
-            else:
-                scaled = sum((c * values for c, values in pairs[1:]), start=c * values)
-                product = _real_product(
-                    left.values[alpha].reshape(count, c.shape[1], -1).mT, scaled
-                )
-            total = product if total is None else add_into(total, product)
-        assert total is not None
+        tests, trials = (
+            {alpha: B.reshape(count, -1, B.shape[2]) for alpha, B in table.values.items()}
+            for table in (left, right)
+        )
+        by_group = {term: c.reshape(count, -1) for term, c in terms.items()}
+        local = local_matrices(tests, trials, by_group, test == trial)
         if is_dense:
-            return total[0]
-        return [sum_local_matrices(total, left.active, right.active, trial.basis.raw_size)]
+            return local[0]
+        return [sum_local_matrices([(local, left.active, right.active)], trial.basis.raw_size)]
 
     @staticmethod
     def sum_matrix(test: Basis, trial: Basis, shares: Any) -> Matrix:
@@ -121,6 +124,32 @@ class Block:
         if isinstance(shares, np.ndarray):
             return shares
         return sum_rows(shares, (test.raw_size, trial.raw_size))
+
+
+def local_matrices(
+    tests: dict[Derivative, Array],
+    trials: dict[Derivative, Array],
+    terms: dict[tuple[Derivative, Derivative], Array],
+    are_same: bool,
+) -> Array:
+    """Σ_αβ B_αᵀ diag(c_αβ) B_β (b, k, l), from tables (b or 1, q, k) and coefficients (b, q)."""
+    by_test: dict[Derivative, list[tuple[Array, Array]]] = defaultdict(list)
+    for (alpha, beta), c in terms.items():
+        by_test[alpha].append((c[..., None], trials[beta]))
+
+    total = None
+    for alpha, pairs in by_test.items():
+        c, values = pairs[0]
+        is_square = are_same and len(pairs) == 1 and (alpha, alpha) in terms
+        if is_square and np.isrealobj(c) and c.min() >= 0:
+            scaled = np.sqrt(c) * values
+            product = scaled.mT @ scaled  # NumPy sees the symmetry and does half the work
+        else:
+            scaled = sum((c * values for c, values in pairs[1:]), start=c * values)
+            product = _real_product(tests[alpha].mT, scaled)
+        total = product if total is None else add_into(total, product)
+    assert total is not None
+    return total
 
 
 def sum_vector(shares: Sequence[tuple[Array, Array]], size: int) -> Array:
@@ -164,14 +193,7 @@ def make_blocks(
 
     Side 1 lies beyond the normals of the rule, and `offset` away from its points.
     """
-    kind, dim = block_type(views), boxes[0].shape[1]
-
-    def whole_block(some: Array) -> Block:
-        lower, upper = boxes[0][some], boxes[1][some]
-        points, weights = tensor_rule(lower, upper, order)
-        axes = lower[..., None] + (upper - lower)[..., None] * gauss(order)[0]
-        groups = {v: Groups(points, v.basis.locate((lower + upper) / 2), axes) for v in views}
-        return kind(points.reshape(-1, dim), weights.ravel(), None, some.repeat(order**dim), groups)
+    kind = block_type(views)
 
     def cut_block(index: Array, is_own: Array) -> Block:
         part, points = cut[index.ravel()], cut.points[index]
@@ -181,10 +203,9 @@ def make_blocks(
         groups = {v: Groups(points + v.side * shift, cells[v][index[:, 0]]) for v in views}
         return kind(part.points, part.weights * is_own.ravel(), part.normals, part.box, groups)
 
-    step = max(1, kind.most_points(views, is_cut=False) // order**dim)
-    makers = [partial(whole_block, full[i : i + step]) for i in range(0, len(full), step)]
+    makers = kind.on_boxes(views, boxes, full, order)
     if not len(cut.box):
-        return list(makers)
+        return makers
     # Points in no particular pattern are grouped by the cell that they have in each basis.
     cells, labels = {}, np.zeros(len(cut.box), dtype=int)
     for view in views:

@@ -14,7 +14,7 @@ import meshfree as mf
 from meshfree.errors import FormError, InputError, MeshfreeWarning, SizeError
 from meshfree.quadrature import gauss, tensor_rule
 from meshfree.spaces import Groups
-from meshfree.spaces.local import LocalRBFSpace, patches
+from meshfree.spaces.local import LocalRBFSpace, kept
 
 SQUARE = mf.Rectangle((0, 0), (1, 1))
 CUBE = mf.Box((0, 0, 0), (1, 1, 1))
@@ -191,7 +191,7 @@ def test_a_share_of_the_boxes_fits_only_its_own_patches_and_gets_the_same_number
 def test_threads_share_a_cache_that_stays_bounded(monkeypatch):
     V = LocalRBFSpace(SQUARE, 625, degree=2)
     expected = V.bases[0].combine(rough(V), gauss_groups(V.bases[0]), [VALUE])[VALUE]
-    monkeypatch.setattr(patches, "KEPT_BYTES", 200_000)
+    monkeypatch.setattr(kept, "KEPT_BYTES", 200_000)
     basis = pickle.loads(pickle.dumps(V)).bases[0]
 
     def values(start):

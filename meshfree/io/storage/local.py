@@ -42,7 +42,7 @@ def _describe(basis: LocalBasis) -> Fields:
 
 def _describe_patches(basis: LocalBasis) -> Fields:
     """The matrices of the fits follow from these few numbers, and are thirty times as large."""
-    count = basis.cover.cells_of_patch.shape[0]
+    count = basis.cover.patch_count
     lengths, first = np.zeros((2, count), dtype=int)
     scales, damping = np.zeros((count, basis.domain.dim)), np.zeros(count)
     stencils, total = [], 0

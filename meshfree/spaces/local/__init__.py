@@ -1,8 +1,9 @@
 """Local RBF fits, joined by a partition of unity: u(x) = Σ_patches weight(x) · fit(x).
 
 `density` and `tree` lay boxes over the nodes, `unity` puts the weights on the boxes, and `cover`
-cuts both at gaps. `stencils` chooses the nodes of a patch, `fits` interpolates at them, `patches`
-does both on demand, and `basis` forms the sum. `tuning` chooses the few parameters.
+cuts both at gaps. `stencils` and `soundness` choose the nodes of a patch, `fits` and `patches`
+interpolate at them, and `basis` forms the sum. `tuning` chooses the few parameters. On a lattice,
+`alignment` makes the boxes repeat, `twins` finds those that do, and `block` shares their tables.
 """
 
 from meshfree.spaces.local.space import LocalRBFSpace

@@ -1,27 +1,33 @@
 """The sum of weight · fit over the patches, as a basis whose coefficients are nodal values."""
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from meshfree.arrays import Array, Derivative
+from meshfree.caching import Cache
 from meshfree.errors import FormError
 from meshfree.geometry import Domain
 from meshfree.kernels import Kernel
 from meshfree.linalg.sums import row_sums
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.groups import Groups
+from meshfree.spaces.local.block import LocalBlock
 from meshfree.spaces.local.fits import Fits
-from meshfree.spaces.local.patches import FitCache, Fitter, GivenFitter
+from meshfree.spaces.local.kept import KeptByPatch
+from meshfree.spaces.local.patches import Fitter, GivenFitter
 from meshfree.spaces.local.terms import Terms
 from meshfree.spaces.local.tuning import box_steps, stencil_size
+from meshfree.spaces.local.twins import Twins, find_twins
 
 _POINTS_AT_ONCE = 2**17
 #: The fits of fewer nodes stay in the cache, so trying them early costs nothing.
 _FITTED_AT_ONCE = 20_000
 _PATCHES_AT_ONCE = 2**10  # a few tens of megabytes of fits
+_KEPT_TABLE_BYTES = 2**27
 
 
 class LocalBasis(Basis):
@@ -34,7 +40,8 @@ class LocalBasis(Basis):
     ) -> None:
         super().__init__(domain)
         self.kernel, self.cover, self._interpolation = kernel, fitter.cover, fitter.interpolation
-        self._fitter, self._fits = fitter, FitCache(fitter)
+        self._fitter, self._fits = fitter, KeptByPatch(fitter, self.cover.patch_count)
+        self._tables: Cache[Table] = Cache(sys.maxsize, _KEPT_TABLE_BYTES)
         self.degree = fitter.interpolation.degree
         self.nodes, self.size = fitter.nodes, len(fitter.nodes)
         self.width = min(self.size, (domain.dim + 2) * stencil_size(domain.dim, self.degree) // 2)
@@ -52,11 +59,11 @@ class LocalBasis(Basis):
     def try_fits(self) -> None:
         """Make all fits now if they are few, which raises `InputError` where nodes are lacking."""
         if self.size < _FITTED_AT_ONCE:
-            self._fits(np.arange(self.cover.cells_of_patch.shape[0]))
+            self._fits(np.arange(self.cover.patch_count))
 
     def all_fits(self) -> Iterator[Fits]:
         """Yield the fits of some of the patches, until all are done."""
-        patches = np.arange(self.cover.cells_of_patch.shape[0])
+        patches = np.arange(self.cover.patch_count)
         for start in patches[::_PATCHES_AT_ONCE]:
             yield from self._fits(patches[start : start + _PATCHES_AT_ONCE])
 
@@ -75,6 +82,30 @@ class LocalBasis(Basis):
                 f"The functions of a LocalRBFSpace are C¹, so a form cannot hold their derivatives "
                 f"of order {count}. Integrate by parts, or use a SplineSpace or an RBFSpace."
             )
+
+    def special_block(self, bases: Sequence[Basis]) -> type[LocalBlock] | None:
+        return LocalBlock if all(isinstance(basis, LocalBasis) for basis in bases) else None
+
+    def twins(self, lower: Array, upper: Array) -> Twins:
+        """Which boxes (b, d), each within one cell, have the same tables."""
+        return find_twins(self._fitter, self.locate((lower + upper) / 2), lower, upper)
+
+    def kept_tables(self, groups: Groups, derivatives: Sequence[Derivative]) -> list[Table]:
+        """A table for each group on a grid, with its nodes ascending. They are kept for twins."""
+        assert groups.axes is not None
+        keys = [(axes.tobytes(), *derivatives) for axes in groups.axes]
+        tables = {key: table for key in keys if (table := self._tables.find(key)) is not None}
+        missing = np.flatnonzero([key not in tables for key in keys])
+        step = max(1, self.block_points // groups.points.shape[1])
+        for some in (missing[start : start + step] for start in range(0, len(missing), step)):
+            part = Groups(groups.points[some], groups.cells[some], groups.axes[some])
+            together = self.tabulate(part, derivatives)
+            for row, group in enumerate(some):
+                own = np.s_[row : row + 1, ..., : together.active[row].argmax() + 1]
+                values = {alpha: array[own].copy() for alpha, array in together.values.items()}
+                tables[keys[group]] = Table(together.active[own].copy(), values)
+                self._tables.put(keys[group], tables[keys[group]])
+        return [tables[key] for key in keys]
 
     def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
         terms = Terms(self.cover, self._interpolation, groups, derivatives)

@@ -57,8 +57,15 @@ class Cover:
         # The terms of the sum over patches, cell by cell.
         self._cell, self.patch, self._shape, self._shapes = partition
         self._first_term = np.searchsorted(self._cell, np.arange(count + 1))
+        self.patch_count = int(self.patch.max()) + 1
         #: Which cells each patch has.
-        self.cells_of_patch = incidence(self.patch, self._cell, (self.patch.max() + 1, count))
+        self.cells_of_patch = incidence(self.patch, self._cell, (self.patch_count, count))
+
+    def cells_in(self, patches: Array) -> Array:
+        """The cells (p, c) of each patch, the last one repeated if it has fewer."""
+        first, stop = (self.cells_of_patch.indptr[patches + k, None] for k in (0, 1))
+        places = np.minimum(first + np.arange((stop - first).max()), stop - 1)
+        return self.cells_of_patch.indices[places]
 
     def terms(self, cells: Array) -> tuple[Array, Array]:
         """The pairs of one of `cells` (b,) and a patch on it: the row of `cells`, and the term."""

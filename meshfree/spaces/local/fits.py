@@ -10,6 +10,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -20,24 +21,34 @@ from meshfree.spaces.polynomials import monomials
 
 
 @dataclass(frozen=True)
-class Fits:
-    """p fits to n nodes each, in the local coordinates (x - origin) · scale."""
+class Patches:
+    """p patches, each with a stencil of n nodes."""
 
     patches: Array  # (p,)
     nodes: Array  # (p, n), as indices
+
+    def __getitem__(self, rows: Array | slice) -> Self:
+        return type(self)(*(array[rows] for array in vars(self).values()))
+
+    @property
+    def stencil_size(self) -> int:
+        return self.nodes.shape[1]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in vars(self).values())
+
+
+@dataclass(frozen=True)
+class Fits(Patches):
+    """Their fits, in the local coordinates (x - origin) · scale."""
+
     origin: Array  # (p, d, 1)
     scale: Array  # (p, d, 1)
     centres: Array  # (p, d, n), the nodes in local coordinates
     modes: Array  # (p, n, n - Q), the matrix Z
     from_data: Array  # (p, n, n), from the values at the nodes to a and the coefficients of p
     limit: Array  # (p,), the condition past which modes were damped
-
-    def __getitem__(self, rows: Array | slice) -> "Fits":
-        return Fits(*(array[rows] for array in vars(self).values()))
-
-    @property
-    def stencil_size(self) -> int:
-        return self.nodes.shape[1]
 
     def to_local(self, points: Array) -> Array:
         """The local coordinates of `points` (p, d, q)."""
@@ -62,10 +73,6 @@ class Fits:
     def without_matrices(self) -> "Fits":
         """The nodes and coordinates alone, which are cheap to index."""
         return replace(self, modes=self.modes[:, :0], from_data=self.from_data[:, :0])
-
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in vars(self).values())
 
 
 def unit_kernel(kernel: Kernel, dim: int) -> Kernel:

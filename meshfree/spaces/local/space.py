@@ -21,8 +21,10 @@ from meshfree.spaces.local.basis import LocalBasis
 from meshfree.spaces.local.cover import Cover, cover_with
 from meshfree.spaces.local.density import Density
 from meshfree.spaces.local.fits import Interpolation, unit_kernel
+from meshfree.spaces.local.kept import KeptByPatch
 from meshfree.spaces.local.patches import Fitter
 from meshfree.spaces.local.placement import basis_for_count
+from meshfree.spaces.local.soundness import SoundStencils
 from meshfree.spaces.local.stencils import Stencils
 from meshfree.spaces.local.tree import grow_tree
 from meshfree.spaces.nodal import NodalSpace, PartNodes, count_nodes, place_nodes
@@ -137,9 +139,10 @@ def _build_basis(
     flattest, gauss_points = tuning.tune(
         kernel, interpolation, cover.upper - cover.lower, domain.diameter
     )
-    stencils = Stencils(cover, nodes, cells, density)
+    stencils = SoundStencils(interpolation, cover, Stencils(cover, nodes, cells, density), nodes)
+    chosen = KeptByPatch(stencils, cover.patch_count)
     fitter = Fitter(
-        interpolation, cover, stencils, nodes, density.even_nodes, flattest, kernel.epsilon
+        interpolation, cover, chosen, nodes, density.even_nodes, flattest, kernel.epsilon
     )
     return LocalBasis(domain, kernel, fitter, gauss_points)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.geometry.search import lattice, morton_order
+from meshfree.spaces.local.alignment import aligned
 from meshfree.spaces.local.density import AxisMap, Density
 
 _MOST_ROOTS_A_NODE = 4  # a thin domain leaves most of its bounding box empty
@@ -69,12 +70,16 @@ def grow_tree(density: Density, box_steps: float, least_width: float) -> Tree:
     extent = np.array([images[-1] for images in density.to_even.images])
     shape, depths = _roots_and_depths(extent, box_steps * density.steps)
     ticks = [np.linspace(0, length, n + 1) for length, n in zip(extent, shape, strict=True)]
+    positions = density.even_nodes / extent * shape
+    if depths.max() <= 0:
+        ticks = list(map(aligned, ticks, density.even_nodes.T))
+        shape = np.array([len(axis) - 1 for axis in ticks])
     from_even = density.to_even.inverse()
     knots = list(map(np.interp, ticks, from_even.knots, from_even.images))
 
     narrowest = min(np.diff(axis).min() for axis in knots)
     depths = np.minimum(depths, math.floor(math.log2(narrowest / least_width)))
-    return Tree(knots, _refine(shape, density.even_nodes / extent * shape, depths))
+    return Tree(knots, _refine(shape, positions, depths))
 
 
 def corners(dim: int) -> Array:
