@@ -21,6 +21,7 @@ from meshfree.linalg import equilibrate, factorize, is_hermitian, suitesparse
 from meshfree.linalg.banded import banded_cholesky, banded_lu, narrow_band
 from meshfree.linalg.dissection import dissect
 from meshfree.linalg.iteration import iterate_with
+from meshfree.linalg.lattice import lattice_method
 from meshfree.linalg.multifrontal import multifrontal_cholesky, multifrontal_lu
 from meshfree.linalg.multigrid import multigrid
 from meshfree.linalg.superlu import superlu
@@ -71,7 +72,7 @@ def forms(n):
     yield "3D splines, degree 2, long bar", diffusion(splines(BAR, 30 * n, 2))
 
 
-def solvers(matrix, constant, places):
+def solvers(matrix, unscaled, constant, places, lattice):
     """For each name, a function that makes the solver, or None where it does not apply."""
     hermitian = is_hermitian(matrix)
     is_candidate = hermitian and matrix.diagonal().all()
@@ -93,12 +94,21 @@ def solvers(matrix, constant, places):
         method = multigrid(matrix, hermitian, constant)
         return method and iterate_with(iter([method]), matrix.dot)
 
+    def on_lattice():
+        def on_rim(rim, unknowns):
+            return factorize(rim, places[unknowns])
+
+        scale = 1 / constant
+        method = lattice_method(unscaled, scale, hermitian, lattice, on_rim)
+        return method and iterate_with(iter([method]), matrix.dot)
+
     return {
         "Band": band,
         "Fronts": fronts,
         "SuperLU": lambda: superlu(matrix, hermitian),
         "SuiteSparse": supernodal if suitesparse.is_installed() else None,
         "Multigrid": multigrid_alone,
+        "Lattice": on_lattice if lattice and np.isrealobj(matrix) else None,
     }
 
 
@@ -113,15 +123,15 @@ def seconds(make, matrix):
     return elapsed if np.linalg.norm(rhs - matrix @ x) < 1e-11 * np.linalg.norm(rhs) else np.inf
 
 
-def compare(matrix, places):
+def compare(matrix, places, lattice):
     def automatic():
-        return factorize(matrix, places, may_iterate=True)
+        return factorize(matrix, places, may_iterate=True, lattice=lattice)
 
     scale = scipy.sparse.diags_array(equilibrate(matrix))
     scaled = (scale @ matrix @ scale).tocsr()
     times = {
         name: seconds(make, scaled)
-        for name, make in solvers(scaled, 1 / scale.diagonal(), places).items()
+        for name, make in solvers(scaled, matrix, 1 / scale.diagonal(), places, lattice).items()
     }
     with patch.object(suitesparse, "is_installed", lambda: False):
         times["Plain"] = seconds(automatic, matrix)
@@ -131,12 +141,12 @@ def compare(matrix, places):
 def main(scale=1.0):
     import pyamg  # noqa: F401  (so that no row pays for the import)
 
-    names = "Band | Fronts | SuperLU | SuiteSparse | Multigrid | Plain | Extra"
-    print(f"| Matrix | Unknowns | Entries a row | Band width | {names} |\n|:--{'|--:' * 10}|")
+    names = "Band | Fronts | SuperLU | SuiteSparse | Multigrid | Lattice | Plain | Extra"
+    print(f"| Matrix | Unknowns | Entries a row | Band width | {names} |\n|:--{'|--:' * 11}|")
     for name, form in forms(1000 * scale):
-        matrix = mf.assemble(form)
+        matrix, V = mf.assemble(form), form.test_space
         with threadpool_limits(1):
-            times = np.array(list(compare(matrix, form.test_space.places).values()))
+            times = np.array(list(compare(matrix, V.places, V.lattice).values()))
         ratios = (f"{ratio:.1f}" for ratio in times / np.nanmin(times))
         cells = " | ".join({"nan": "-", "inf": "stalls"}.get(ratio, ratio) for ratio in ratios)
         size, width = matrix.shape[0], narrow_band(matrix).width

@@ -40,6 +40,14 @@ def rescaled(inner: Factorization, scale: Array, is_real: bool) -> Factorization
     return Factorization(iterate, inner.definite, None if inner.iterate is None else iterate)
 
 
+def scaled_rows(matrix: Matrix, scale: Array, rows: Array | None = None) -> Matrix:
+    """A copy of some or all rows of diag(s) A diag(s), for a CSR matrix A."""
+    scaled = matrix.astype(np.result_type(matrix.dtype, scale)) if rows is None else matrix[rows]
+    scaled.data *= np.repeat(scale if rows is None else scale[rows], np.diff(scaled.indptr))
+    scaled.data *= scale.take(scaled.indices)
+    return scaled
+
+
 def is_hermitian(matrix: Matrix) -> bool:
     """Whether x*Ay is the conjugate of y*Ax for random vectors, which costs two products."""
     diagonal = np.abs(matrix.diagonal())

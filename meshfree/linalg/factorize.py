@@ -7,17 +7,23 @@ import scipy.sparse
 
 from meshfree.arrays import Array
 from meshfree.linalg.dense import factorize_dense
-from meshfree.linalg.factorization import Factorization, Matrix, is_hermitian, rescaled
-from meshfree.linalg.sparse import factorize_sparse
+from meshfree.linalg.factorization import Factorization, Matrix, is_hermitian, rescaled, scaled_rows
+from meshfree.linalg.lattice import Lattice
+from meshfree.linalg.sparse import factorize_sparse, iterate_on_lattice, suits_lattice
 
 
 def factorize(
-    matrix: Matrix, places: Array | None = None, *, may_iterate: bool = False
+    matrix: Matrix,
+    places: Array | None = None,
+    *,
+    may_iterate: bool = False,
+    lattice: Lattice | None = None,
 ) -> Factorization:
     """A solver for a dense or sparse square matrix, which is left unchanged.
 
     The method is direct: it tells whether the matrix is definite, and further solves are cheap.
-    A caller that needs neither says `may_iterate`, which lets a large matrix go to multigrid.
+    A caller that needs neither says `may_iterate`, which lets a large matrix go to multigrid,
+    or to Fourier transforms if its unknowns lie on a `lattice`.
     The `places` (n, d) of the unknowns, if known, make a large sparse factorisation much faster.
 
     The factorisation or a solve raises `numpy.linalg.LinAlgError` on a zero pivot. A nearly
@@ -27,11 +33,11 @@ def factorize(
     hermitian = is_hermitian(matrix)
     if scipy.sparse.issparse(matrix):
         matrix = scipy.sparse.csr_array(matrix)
-        entries = matrix.data * np.repeat(scale, np.diff(matrix.indptr))
-        entries *= scale[matrix.indices]
-        pattern = matrix.indices.copy(), matrix.indptr.copy()  # back ends sort them in place
-        scaled = scipy.sparse.csr_array((entries, *pattern), shape=matrix.shape)
-        inner = factorize_sparse(scaled, hermitian, 1 / scale if may_iterate else None, places)
+        if may_iterate and lattice is not None and suits_lattice(matrix, lattice):
+            inner = iterate_on_lattice(matrix, scale, hermitian, lattice, places)
+        else:
+            constant = 1 / scale if may_iterate else None
+            inner = factorize_sparse(scaled_rows(matrix, scale), hermitian, constant, places)
     else:
         inner = factorize_dense(scale[:, None] * matrix * scale, hermitian)
     return rescaled(inner, scale, is_real=not np.iscomplexobj(matrix))

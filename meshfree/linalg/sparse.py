@@ -3,8 +3,9 @@
 It goes by the size n of the matrix and the width w of its band. A band factorisation costs n w²
 operations. Nested dissection costs far fewer unless the domain is narrow, but it must know where
 the unknowns lie. Without that, a fill-reducing order costs a multiple of w³ for each stretch of the
-domain that is as long as it is wide. Multigrid costs a multiple of the number of entries. The
-constants follow from where the methods break even in demos/benchmarks/solvers.py.
+domain that is as long as it is wide. Multigrid costs a multiple of the number of entries, and
+the method for a lattice a far smaller one. The constants follow from where the methods break even
+in demos/benchmarks/solvers.py.
 """
 
 from collections.abc import Iterator
@@ -18,8 +19,9 @@ from meshfree.linalg import suitesparse
 from meshfree.linalg.banded import Band, banded_cholesky, banded_lu, narrow_band, steps_across
 from meshfree.linalg.bordered import dense_rows, factorize_bordered
 from meshfree.linalg.dissection import Dissection, dissect
-from meshfree.linalg.factorization import Factorization, Matrix
+from meshfree.linalg.factorization import Factorization, Matrix, scaled_rows
 from meshfree.linalg.iteration import Method, iterate_with
+from meshfree.linalg.lattice import Lattice, lattice_method
 from meshfree.linalg.multifrontal import multifrontal_cholesky, multifrontal_lu
 from meshfree.linalg.multigrid import block_multigrid, multigrid
 from meshfree.linalg.superlu import has_strong_diagonal, superlu
@@ -29,6 +31,8 @@ _SUITESPARSE_FROM = 6_000
 _DISSECTION_FROM = {True: 5_000, False: 2_000}  # for a Hermitian matrix, and for another
 _MULTIGRID_FROM = 15_000  # twice the break-even point, since at high degree the attempt is wasted
 _BLOCK_MULTIGRID_FROM = 90_000
+_LATTICE_FROM = 800
+_LEAST_REGULAR = 0.25  # of the points of a lattice; the others are factorised in any case
 #: The n / w of such a stretch at which Cholesky on a band takes as long as these solvers.
 _SUPERLU_WIDTHS, _SUITESPARSE_WIDTHS = 70, 5
 _MOST_BAND_BYTES = 2**32
@@ -84,6 +88,40 @@ def factorize_sparse(
         )
         return factorize_bordered(matrix, border, hermitian, rest)
     return iterate_with(methods(constant), matrix.dot)
+
+
+def suits_lattice(matrix: Matrix, lattice: Lattice) -> bool:
+    """Whether the method of lattice.py promises to beat a factorisation."""
+    if np.iscomplexobj(matrix) or lattice.is_regular.mean() < _LEAST_REGULAR:
+        return False
+    count, dim = lattice.index.shape
+    components, entries = matrix.shape[0] // count, matrix.nnz / matrix.shape[0]
+    extents, reach = lattice.index.max(axis=0) + 1, (entries / components) ** (1 / dim) / 2
+    cost = (components * reach * count / extents.max()) ** 2 / entries
+    # The transforms also cover the empty parts of the bounds, and a slender body that bends
+    # takes more steps.
+    waste = max(1, extents.prod() / count / 2)
+    slenderness = max(1, extents.max() / extents.min() / 4) if components > 1 else 1
+    return bool(cost > _LATTICE_FROM * waste * slenderness)
+
+
+def iterate_on_lattice(
+    matrix: Matrix, scale: Array, hermitian: bool, lattice: Lattice, places: Array | None
+) -> Factorization:
+    """A solver for diag(s) A diag(s). That is formed only if the lattice's method stalls."""
+
+    def on_rim(rim: Matrix, unknowns: Array) -> Factorization:
+        return factorize_sparse(rim, hermitian, None, None if places is None else places[unknowns])
+
+    def methods() -> Iterator[Method]:
+        with suppress(np.linalg.LinAlgError):
+            if method := lattice_method(matrix, scale, hermitian, lattice, on_rim):
+                yield method
+        yield factorize_sparse(
+            scaled_rows(matrix, scale), hermitian, 1 / scale, places
+        ).solve_within
+
+    return iterate_with(methods(), lambda x: scale * (matrix @ (scale * x)))
 
 
 def _dissection(

@@ -16,7 +16,7 @@ from meshfree.errors import InputError, SolverError, warn
 from meshfree.forms import Constant, Form, Function
 from meshfree.geometry import Domain
 from meshfree.geometry.search import Boxes
-from meshfree.linalg import Factorization, Matrix
+from meshfree.linalg import Factorization, Lattice, Matrix
 from meshfree.linalg.factorization import rescaled
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.ranks import Ranks
@@ -89,7 +89,9 @@ class DistributedEngine(Engine):
             self._comm.Allreduce(np.ascontiguousarray(share, dtype), whole)
         return whole
 
-    def factorize(self, share: Matrix, places: Array | None) -> Factorization:
+    def factorize(
+        self, share: Matrix, places: Array | None, lattice: Lattice | None
+    ) -> Factorization:
         """The solver serves until the next one is made."""
         from meshfree.linalg.petsc import DistributedSystem
 

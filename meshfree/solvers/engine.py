@@ -5,7 +5,7 @@ from typing import Any
 from meshfree.arrays import Array
 from meshfree.assembly import Assembler
 from meshfree.assembly.boxes import BoxChoice
-from meshfree.linalg import Factorization, Matrix, equilibrate, factorize
+from meshfree.linalg import Factorization, Lattice, Matrix, equilibrate, factorize
 
 
 class Engine:
@@ -40,6 +40,8 @@ class Engine:
         """The diagonal scaling that equilibrates the summed matrix."""
         return equilibrate(share, self.total)
 
-    def factorize(self, share: Matrix, places: Array | None) -> Factorization:
+    def factorize(
+        self, share: Matrix, places: Array | None, lattice: Lattice | None
+    ) -> Factorization:
         """A solver for the summed matrix, from whole vectors to whole vectors."""
-        return factorize(share, places, may_iterate=self._may_iterate)
+        return factorize(share, places, may_iterate=self._may_iterate, lattice=lattice)

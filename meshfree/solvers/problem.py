@@ -135,7 +135,11 @@ class Problem:
         is_new = is_new or len(constraints) != self.system.constraints.shape[1]
         if self._engine.total(np.array([int(is_new)]))[0]:
             self.system = LinearSystem(
-                matrix, vectors[len(generic) :][: len(constraints)], self._engine, space.places
+                matrix,
+                vectors[len(generic) :][: len(constraints)],
+                self._engine,
+                space.places,
+                space.lattice,
             )
         if generic:
             self.system.require_regular(vectors[0])

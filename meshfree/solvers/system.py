@@ -9,7 +9,7 @@ import scipy.sparse
 
 from meshfree.arrays import Array
 from meshfree.errors import SolverError, warn
-from meshfree.linalg import Matrix
+from meshfree.linalg import Lattice, Matrix
 from meshfree.solvers.engine import Engine
 
 _SINGULAR = (
@@ -36,7 +36,12 @@ class LinearSystem:
     """
 
     def __init__(
-        self, matrix: Matrix, constraints: list[Array], engine: Engine, places: Array | None = None
+        self,
+        matrix: Matrix,
+        constraints: list[Array],
+        engine: Engine,
+        places: Array | None = None,
+        lattice: Lattice | None = None,
     ) -> None:
         self.matrix, self._engine, self.places = matrix, engine, places
         #: Multiplying residuals by this makes all rows comparable, whatever their units.
@@ -51,7 +56,7 @@ class LinearSystem:
             if engine.is_first:
                 matrix = matrix + scipy.sparse.diags_array(springs)
         with _zero_pivot_means_singular():
-            self.factorization = engine.factorize(matrix, places)
+            self.factorization = engine.factorize(matrix, places, lattice)
         if count:
             forces = np.zeros((len(springs), count), dtype=springs.dtype)
             forces[self._pins, np.arange(count)] = springs[self._pins]

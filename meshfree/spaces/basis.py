@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from meshfree.arrays import Array, Derivative
 from meshfree.errors import InputError
 from meshfree.geometry import Domain
-from meshfree.linalg import Matrix, thread_map
+from meshfree.linalg import Lattice, Matrix, thread_map
 from meshfree.regions import Layout
 from meshfree.spaces.groups import Groups, batch_by_label
 
@@ -144,6 +144,11 @@ class Basis(ABC):
             return None
         # Functions that are active everywhere come last, and any place will do for them.
         return np.resize(np.vstack(found), (self.size, self.domain.dim))  # type: ignore[arg-type]
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """If most functions are translates of one: which, and by what. It allows a fast solver."""
+        return None
 
     @property
     def raw_size(self) -> int:

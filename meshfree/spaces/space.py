@@ -9,6 +9,7 @@ import numpy as np
 from meshfree.arrays import Array, as_count, format_point
 from meshfree.errors import InputError, warn
 from meshfree.geometry import Domain
+from meshfree.linalg import Lattice
 from meshfree.regions import Layout
 from meshfree.spaces.basis import Basis
 
@@ -54,6 +55,11 @@ class Space:
         """About where each unknown lies (dim, d), if that is known."""
         found: Any = [basis.places for basis in self.bases]
         return None if any(places is None for places in found) else np.vstack(found)
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """The lattice of the basis, if it has one and serves all components."""
+        return self.bases[0].lattice if len(set(self.bases)) == 1 else None
 
     @property
     def is_light(self) -> bool:

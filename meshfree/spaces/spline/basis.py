@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, eye_array
 
 from meshfree.arrays import Array, Derivative
 from meshfree.errors import FormError
+from meshfree.linalg import Lattice
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.fitting import inner_products
 from meshfree.spaces.groups import Groups
@@ -82,14 +83,20 @@ class SplineBasis(Basis):
 
     @cached_property
     def places(self) -> Array:
+        centres = self.lattice.index - (self.degree - 1) / 2
+        return self.domain.bounds[0] + centres * self.grid.widths
+
+    @cached_property
+    def lattice(self) -> Lattice:
         supports, joined = self.splines.supports, self.extension
         index = np.column_stack(np.unravel_index(supports.position, supports.shape))
-        raw = self.domain.bounds[0] + (index - (self.degree - 1) / 2) * self.grid.widths
+        is_whole = supports.sum_in_support(self.grid.is_full) == self.width
         if joined is None:
-            return raw
-        own, places = np.flatnonzero(np.diff(joined.indptr) == 1), raw[: self.size].copy()
-        places[joined.indices[joined.indptr[own]]] = raw[own]
-        return places
+            return Lattice(index, is_whole)
+        own, raw = np.flatnonzero(np.diff(joined.indptr) == 1), np.arange(self.size)
+        raw[joined.indices[joined.indptr[own]]] = own
+        is_plain = np.bincount(joined.indices, minlength=self.size) == 1
+        return Lattice(index[raw], is_whole[raw] & is_plain)
 
     @property
     def raw_size(self) -> int:

@@ -1,0 +1,189 @@
+"""A Krylov method for unknowns on a lattice, whose steps grow with neither its size nor the degree.
+
+Away from the boundary, the functions are translates of one. There the matrix is a convolution if
+the coefficients are constant, and close to one after scaling if they are smooth. The other unknowns
+form a thin rim, which is factorised and eliminated. What is left is preconditioned by the inverse
+of the convolution on a periodic grid around the domain. That grid knows no boundary, so springs
+hold it wherever a condition holds the solution.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, cg
+from scipy.spatial import KDTree
+
+from meshfree.arrays import Array
+from meshfree.linalg.convolution import Convolution, Springs
+from meshfree.linalg.factorization import Factorization, Matrix, scaled_rows
+from meshfree.linalg.iteration import Method
+from meshfree.linalg.sums import row_sums
+
+#: The periodic grid over the extent of the domain. A narrow gap would tie opposite sides together.
+_ROOM = 1.2
+#: Springs are this many grid steps apart, or more if their dense matrix would get too many rows.
+_SPRING_SPACING, _MOST_SPRINGS = 6, 3000
+_SAMPLES = 64  # of points, among which a typical one is sought
+_MOST_STEPS = 100  # for eight digits, which take 10 for a scalar and 25 in elasticity
+#: Rows that differ from the stencil by more than rounding join the rim, if they are few.
+_ROUNDING, _FEW = 1e-11, 0.05
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """m points with an integer `index` (m, d). Each component has one unknown at each, in turn.
+
+    Where a point `is_regular` (m,), its function is a whole translate of one and the same function.
+    """
+
+    index: Array
+    is_regular: Array
+
+    def grid_shape(self) -> tuple[int, ...]:
+        extents = self.index.max(axis=0) + 1
+        return tuple(scipy.fft.next_fast_len(math.ceil(_ROOM * n), real=True) for n in extents)
+
+
+def lattice_method(
+    matrix: Matrix,
+    scale: Array,
+    hermitian: bool,
+    lattice: Lattice,
+    factorize: Callable[[Matrix, Array], Factorization],
+) -> Method | None:
+    """The method for diag(s) A diag(s), for a real CSR matrix; None if it is not elliptic.
+
+    `factorize` gets the scaled matrix of the rim, and which unknowns those are.
+    """
+    if (convolution := _typical_stencil(matrix, scale, lattice)) is None:
+        return None
+    inner = _Interior(lattice, lattice.is_regular, len(scale), convolution.shape)
+
+    def by_matrix(x: Array) -> Array:
+        whole = np.zeros(len(scale))
+        whole[inner.unknowns] = x
+        return (scale * (matrix @ (scale * whole)))[inner.unknowns]
+
+    def by_stencil(x: Array) -> Array:
+        return inner.apply(convolution, x)
+
+    probe = np.random.default_rng(0).standard_normal(len(inner.unknowns))
+    misfit = np.abs(by_matrix(probe) - by_stencil(probe)).reshape(inner.components, -1).max(axis=0)
+    is_uniform = (misfit > _ROUNDING).mean() < _FEW
+    if is_uniform and misfit.max() > _ROUNDING:
+        is_regular = lattice.is_regular.copy()
+        is_regular[is_regular] = misfit <= _ROUNDING
+        inner = _Interior(lattice, is_regular, len(scale), convolution.shape)
+
+    rim_rows = scaled_rows(matrix, scale, inner.rim)
+    to_rim = rim_rows[:, inner.unknowns]
+    if not to_rim.nnz:
+        return None
+    from_rim = to_rim.T if hermitian else _columns_of_rim(matrix, scale, inner, to_rim)
+    springs = _springs(rim_rows, scale, lattice, inner, inner.unknowns[_filled_columns(to_rim)])
+    if (inverse := convolution.inverse(springs, hermitian)) is None:
+        return None
+    on_rim = factorize(rim_rows[:, inner.rim], inner.rim).solve
+    product, shape = by_stencil if is_uniform else by_matrix, (len(inner.unknowns),) * 2
+    reduced = LinearOperator(
+        shape, lambda x: product(x) - from_rim @ on_rim(to_rim @ x), dtype=float
+    )
+    preconditioner = LinearOperator(shape, lambda x: inner.apply(inverse, x), dtype=float)
+    krylov, steps = (cg, _MOST_STEPS) if hermitian else (bicgstab, _MOST_STEPS // 2)
+
+    def method(rhs: Array, goal: float) -> Array:
+        x, load = np.zeros_like(rhs), rhs[inner.unknowns] - from_rim @ on_rim(rhs[inner.rim])
+        found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=preconditioner)
+        if not failed:  # else a factorisation is faster than going on
+            x[inner.unknowns], x[inner.rim] = found, on_rim(rhs[inner.rim] - to_rim @ found)
+        return x
+
+    return method
+
+
+class _Interior:
+    """The `unknowns` at some points of a lattice, their places in a field, and the others."""
+
+    def __init__(self, lattice: Lattice, flags: Array, size: int, shape: tuple[int, ...]) -> None:
+        self.components, self.shape = size // len(flags), shape
+        is_inner = np.tile(flags, self.components)
+        self.unknowns, self.rim = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
+        points = np.ravel_multi_index(tuple(lattice.index[flags].T), shape)
+        self._places = np.add.outer(np.arange(self.components) * math.prod(shape), points).ravel()
+
+    def apply(self, operator: Callable[[Array], Array], x: Array) -> Array:
+        """An operator on fields, for values at the unknowns and zeros elsewhere."""
+        field = np.zeros((self.components, *self.shape))
+        field.ravel()[self._places] = x
+        return operator(field).take(self._places)
+
+
+def _typical_stencil(matrix: Matrix, scale: Array, lattice: Lattice) -> Convolution | None:
+    """The rows of a point of middling stiffness among regular neighbours, with a unit diagonal."""
+    count, regular = len(lattice.index), np.flatnonzero(lattice.is_regular)
+    points = np.random.default_rng(0).choice(regular, _SAMPLES)
+    rows = matrix[points]
+    irregular = np.append(0, np.cumsum(~lattice.is_regular[rows.indices % count]))
+    points = points[np.diff(irregular[rows.indptr]) == 0]
+    if not len(points):
+        return None
+    point = points[np.argsort(scale[points])[len(points) // 2]]
+    own, rows = scale[point::count], matrix[np.arange(point, len(scale), count)].tocoo()
+    component, neighbour = np.divmod(rows.col, count)
+    neighbours, place = np.unique(neighbour, return_inverse=True)
+    values = np.zeros((len(own), len(own), len(neighbours)))
+    np.add.at(values, (rows.row, component, place), rows.data * own[rows.row] * own[component])
+    offsets = lattice.index[neighbours] - lattice.index[point]
+    return Convolution(offsets, values, lattice.grid_shape())
+
+
+def _filled_columns(matrix: Matrix) -> Array:
+    return np.flatnonzero(np.bincount(matrix.indices))
+
+
+def _columns_of_rim(matrix: Matrix, scale: Array, inner: _Interior, to_rim: Matrix) -> Matrix:
+    """The scaled entries in the rim's columns and the inner rows, which mirror `to_rim`'s."""
+    near = _filled_columns(to_rim)
+    rows = scaled_rows(matrix, scale, inner.unknowns[near])[:, inner.rim]
+    starts = rows.indptr[np.searchsorted(near, np.arange(len(inner.unknowns) + 1))]
+    return csr_array((rows.data, rows.indices, starts), to_rim.shape[::-1])
+
+
+def _springs(
+    rim_rows: Matrix, scale: Array, lattice: Lattice, inner: _Interior, near: Array
+) -> Springs:
+    """One spring for each stretch of the rim that resists a constant, and as stiff as that.
+
+    `near` are the inner unknowns beside the rim. The field has their scale there.
+    """
+    count, components = len(lattice.index), inner.components
+    constants = np.eye(components).repeat(count, axis=0) / scale[:, None]
+    forces = (rim_rows @ constants / scale[inner.rim, None]).reshape(components, -1, components)
+    index = lattice.index[inner.rim[: forces.shape[1]]]
+    sums, spacing = _stretches(index, _MOST_SPRINGS // components)
+    weights = np.abs(forces).sum(axis=(0, 2)) + np.finfo(float).tiny
+    centres = np.rint(sums @ (weights[:, None] * index) / (sums @ weights)[:, None]).astype(int)
+
+    near = near % count
+    own = scale.reshape(components, -1).T[near[KDTree(lattice.index[near]).query(centres)[1]]]
+    stiffness = np.stack([sums @ force for force in forces], axis=1) * own[:, None] * own[..., None]
+    strengths, directions = np.linalg.eigh((stiffness + stiffness.mT) / 2)
+    stiffness = directions * np.maximum(strengths, 0)[:, None] @ directions.mT
+    # Weaker springs hold only the few longest waves, which cost fewer steps than they would.
+    matters = strengths[:, -1] > 3 * spacing ** (index.shape[1] - 1) / max(inner.shape)
+    return Springs(centres[matters], stiffness[matters])
+
+
+def _stretches(index: Array, most: int) -> tuple[Matrix, int]:
+    """The matrix that sums over the points `index` (m, d) in each of some cubes, and their side."""
+    for spacing in itertools.count(_SPRING_SPACING, _SPRING_SPACING):
+        cube = np.ravel_multi_index(tuple(index.T // spacing), index.max(axis=0) + 1)
+        cubes, number = np.unique(cube, return_inverse=True)
+        if len(cubes) <= most:
+            break
+    return row_sums(number, len(cubes)), spacing
