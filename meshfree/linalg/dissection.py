@@ -14,8 +14,9 @@ from meshfree.linalg.factorization import Matrix
 
 #: A part of up to so many unknowns, or rows' worth of entries, is not worth dividing.
 _LEAF, _LEAF_ROWS = 160, 1.2
-#: A plane is tried at these shares of the unknowns, and counts as this much dearer for it.
-_CUTS, _IMBALANCE = (0.5, 0.4, 0.6), (1.0, 1.1, 1.1)
+#: A plane that leaves halves of 1/2 ± t counts as 1 + so many times t² as thick.
+_IMBALANCE = 4
+_PLANES = 1000  # twice as many as are tried along an axis
 _DIGITS = 5  # halvings of a separating plane, in its order
 
 
@@ -59,7 +60,8 @@ def dissect(pattern: Matrix, places: Array) -> Dissection:
     ranks = np.array([np.unique(x, return_inverse=True)[1] for x in places.T], dtype=np.int32)
     reaches = ranks.copy()
     for rank, reach in zip(ranks, reaches, strict=True):
-        reach[filled] = np.maximum.reduceat(rank.take(pattern.indices), pattern.indptr[filled])
+        farthest = np.maximum.reduceat(rank.take(pattern.indices), pattern.indptr[filled])
+        reach[filled] = np.maximum(farthest, rank[filled])
     leaf = max(_LEAF, _LEAF_ROWS * pattern.nnz / size)
     groups: list[tuple[Array, int]] = []
 
@@ -88,14 +90,19 @@ def _best_cut(ranks: Array, reaches: Array) -> tuple[int, Array, Array] | None:
     """The axis, and which unknowns lie before the plane and which of those reach across it."""
     size, best, least = ranks.shape[1], None, np.inf
     for axis, (rank, reach) in enumerate(zip(ranks, reaches, strict=True)):
-        planes = np.sort(rank)[(size * np.array(_CUTS)).astype(int)]
-        for plane, handicap in zip(planes, _IMBALANCE, strict=True):
-            is_first = rank < plane
-            is_between = is_first & (reach >= plane)
-            count = np.count_nonzero(is_between)
-            if count < np.count_nonzero(is_first) and handicap * count < least:
-                best, least = (axis, is_first, is_between), handicap * count
-    return best
+        ascending = np.sort(rank)
+        planes = ascending[size // 4 : size - size // 4 : 1 + size // _PLANES]
+        first, clear = (np.searchsorted(row, planes) for row in (ascending, np.sort(reach)))
+        between = first - clear
+        costs = between * (1 + _IMBALANCE * (clear / (size - between).clip(1) - 0.5) ** 2)
+        costs[clear == 0] = np.inf
+        if costs.min() < least:
+            least, best = costs.min(), (axis, planes[costs.argmin()])
+    if best is None:
+        return None
+    axis, plane = best
+    is_first = ranks[axis] < plane
+    return axis, is_first, is_first & (reaches[axis] >= plane)
 
 
 def _in_z_order(points: Array) -> Array:
