@@ -9,7 +9,12 @@ from meshfree.arrays import Array
 from meshfree.linalg.dense import factorize_dense
 from meshfree.linalg.factorization import Factorization, Matrix, is_hermitian, rescaled, scaled_rows
 from meshfree.linalg.lattice import Lattice
-from meshfree.linalg.sparse import factorize_sparse, iterate_on_lattice, suits_lattice
+from meshfree.linalg.sparse import (
+    factorize_sparse,
+    iterate_within_rim,
+    suits_lattice,
+    suits_neighbours,
+)
 
 
 def factorize(
@@ -23,7 +28,7 @@ def factorize(
 
     The method is direct: it tells whether the matrix is definite, and further solves are cheap.
     A caller that needs neither says `may_iterate`, which lets a large matrix go to multigrid,
-    or to Fourier transforms if its unknowns lie on a `lattice`.
+    to Fourier transforms if its unknowns lie on a `lattice`, or to springs between nodes.
     The `places` (n, d) of the unknowns, if known, make a large sparse factorisation much faster.
 
     The factorisation or a solve raises `numpy.linalg.LinAlgError` on a zero pivot. A nearly
@@ -34,7 +39,9 @@ def factorize(
     if scipy.sparse.issparse(matrix):
         matrix = scipy.sparse.csr_array(matrix)
         if may_iterate and lattice is not None and suits_lattice(matrix, lattice):
-            inner = iterate_on_lattice(matrix, scale, hermitian, lattice, places)
+            inner = iterate_within_rim(matrix, scale, hermitian, lattice, places)
+        elif may_iterate and places is not None and suits_neighbours(matrix, places):
+            inner = iterate_within_rim(matrix, scale, hermitian, None, places)
         else:
             constant = 1 / scale if may_iterate else None
             inner = factorize_sparse(scaled_rows(matrix, scale), hermitian, constant, places)

@@ -11,17 +11,17 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.fft
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
 from meshfree.linalg.convolution import Convolution, Springs
-from meshfree.linalg.factorization import Factorization, Matrix, scaled_rows
+from meshfree.linalg.factorization import Matrix
 from meshfree.linalg.iteration import Method
+from meshfree.linalg.rim import Factorize, Rim
 from meshfree.linalg.sums import row_sums
 
 #: The periodic grid over the extent of the domain. A narrow gap would tie opposite sides together.
@@ -29,7 +29,6 @@ _ROOM = 1.2
 #: Springs are this many grid steps apart, or more if their dense matrix would get too many rows.
 _SPRING_SPACING, _MOST_SPRINGS = 6, 3000
 _SAMPLES = 64  # of points, among which a typical one is sought
-_MOST_STEPS = 100  # for eight digits, which take 10 for a scalar and 25 in elasticity
 #: Rows that differ from the stencil by more than rounding join the rim, if they are few.
 _ROUNDING, _FEW = 1e-11, 0.05
 
@@ -54,7 +53,7 @@ def lattice_method(
     scale: Array,
     hermitian: bool,
     lattice: Lattice,
-    factorize: Callable[[Matrix, Array], Factorization],
+    factorize: Factorize,
 ) -> Method | None:
     """The method for diag(s) A diag(s), for a real CSR matrix; None if it is not elliptic.
 
@@ -80,30 +79,13 @@ def lattice_method(
         is_regular[is_regular] = misfit <= _ROUNDING
         inner = _Interior(lattice, is_regular, len(scale), convolution.shape)
 
-    rim_rows = scaled_rows(matrix, scale, inner.rim)
-    to_rim = rim_rows[:, inner.unknowns]
-    if not to_rim.nnz:
+    rim = Rim(matrix, scale, hermitian, inner.is_inner, factorize)
+    if not len(rim.beside):
         return None
-    from_rim = to_rim.T if hermitian else _columns_of_rim(matrix, scale, inner, to_rim)
-    springs = _springs(rim_rows, scale, lattice, inner, inner.unknowns[_filled_columns(to_rim)])
+    springs = _springs(rim.rows, scale, lattice, inner, rim.beside)
     if (inverse := convolution.inverse(springs, hermitian)) is None:
         return None
-    on_rim = factorize(rim_rows[:, inner.rim], inner.rim).solve
-    product, shape = by_stencil if is_uniform else by_matrix, (len(inner.unknowns),) * 2
-    reduced = LinearOperator(
-        shape, lambda x: product(x) - from_rim @ on_rim(to_rim @ x), dtype=float
-    )
-    preconditioner = LinearOperator(shape, lambda x: inner.apply(inverse, x), dtype=float)
-    krylov, steps = (cg, _MOST_STEPS) if hermitian else (bicgstab, _MOST_STEPS // 2)
-
-    def method(rhs: Array, goal: float) -> Array:
-        x, load = np.zeros_like(rhs), rhs[inner.unknowns] - from_rim @ on_rim(rhs[inner.rim])
-        found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=preconditioner)
-        if not failed:  # else a factorisation is faster than going on
-            x[inner.unknowns], x[inner.rim] = found, on_rim(rhs[inner.rim] - to_rim @ found)
-        return x
-
-    return method
+    return rim.method(partial(inner.apply, inverse), by_stencil if is_uniform else None)
 
 
 class _Interior:
@@ -111,7 +93,7 @@ class _Interior:
 
     def __init__(self, lattice: Lattice, flags: Array, size: int, shape: tuple[int, ...]) -> None:
         self.components, self.shape = size // len(flags), shape
-        is_inner = np.tile(flags, self.components)
+        self.is_inner = is_inner = np.tile(flags, self.components)
         self.unknowns, self.rim = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
         points = np.ravel_multi_index(tuple(lattice.index[flags].T), shape)
         self._places = np.add.outer(np.arange(self.components) * math.prod(shape), points).ravel()
@@ -140,18 +122,6 @@ def _typical_stencil(matrix: Matrix, scale: Array, lattice: Lattice) -> Convolut
     np.add.at(values, (rows.row, component, place), rows.data * own[rows.row] * own[component])
     offsets = lattice.index[neighbours] - lattice.index[point]
     return Convolution(offsets, values, lattice.grid_shape())
-
-
-def _filled_columns(matrix: Matrix) -> Array:
-    return np.flatnonzero(np.bincount(matrix.indices))
-
-
-def _columns_of_rim(matrix: Matrix, scale: Array, inner: _Interior, to_rim: Matrix) -> Matrix:
-    """The scaled entries in the rim's columns and the inner rows, which mirror `to_rim`'s."""
-    near = _filled_columns(to_rim)
-    rows = scaled_rows(matrix, scale, inner.unknowns[near])[:, inner.rim]
-    starts = rows.indptr[np.searchsorted(near, np.arange(len(inner.unknowns) + 1))]
-    return csr_array((rows.data, rows.indices, starts), to_rim.shape[::-1])
 
 
 def _springs(

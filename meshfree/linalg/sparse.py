@@ -24,6 +24,7 @@ from meshfree.linalg.iteration import Method, iterate_with
 from meshfree.linalg.lattice import Lattice, lattice_method
 from meshfree.linalg.multifrontal import multifrontal_cholesky, multifrontal_lu
 from meshfree.linalg.multigrid import block_multigrid, multigrid
+from meshfree.linalg.neighbours import has_nodal_rows, neighbour_method
 from meshfree.linalg.superlu import has_strong_diagonal, superlu
 
 #: The operations on a band, for each entry of the matrix, from which another method is faster.
@@ -32,6 +33,7 @@ _DISSECTION_FROM = {True: 5_000, False: 2_000}  # for a Hermitian matrix, and fo
 _MULTIGRID_FROM = 15_000  # twice the break-even point, since at high degree the attempt is wasted
 _BLOCK_MULTIGRID_FROM = 90_000
 _LATTICE_FROM = 800
+_NEIGHBOURS_FROM = 1_200_000  # entries
 _LEAST_REGULAR = 0.25  # of the points of a lattice; the others are factorised in any case
 #: The n / w of such a stretch at which Cholesky on a band takes as long as these solvers.
 _SUPERLU_WIDTHS, _SUITESPARSE_WIDTHS = 70, 5
@@ -105,17 +107,32 @@ def suits_lattice(matrix: Matrix, lattice: Lattice) -> bool:
     return bool(cost > _LATTICE_FROM * waste * slenderness)
 
 
-def iterate_on_lattice(
-    matrix: Matrix, scale: Array, hermitian: bool, lattice: Lattice, places: Array | None
+def suits_neighbours(matrix: Matrix, places: Array) -> bool:
+    """Whether the method of neighbours.py promises to beat a factorisation."""
+    if np.iscomplexobj(matrix) or places.shape[1] != 2 or matrix.nnz < _NEIGHBOURS_FROM:
+        return False
+    return has_nodal_rows(matrix, places)
+
+
+def iterate_within_rim(
+    matrix: Matrix, scale: Array, hermitian: bool, lattice: Lattice | None, places: Array | None
 ) -> Factorization:
-    """A solver for diag(s) A diag(s). That is formed only if the lattice's method stalls."""
+    """A solver for diag(s) A diag(s), by the method for a lattice or else that for neighbours.
+
+    The scaled matrix is formed only if the method stalls.
+    """
 
     def on_rim(rim: Matrix, unknowns: Array) -> Factorization:
         return factorize_sparse(rim, hermitian, None, None if places is None else places[unknowns])
 
     def methods() -> Iterator[Method]:
         with suppress(np.linalg.LinAlgError):
-            if method := lattice_method(matrix, scale, hermitian, lattice, on_rim):
+            if lattice is not None:
+                method = lattice_method(matrix, scale, hermitian, lattice, on_rim)
+            else:
+                assert places is not None
+                method = neighbour_method(matrix, scale, hermitian, places, on_rim)
+            if method:
                 yield method
         yield factorize_sparse(
             scaled_rows(matrix, scale), hermitian, 1 / scale, places

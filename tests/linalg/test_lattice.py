@@ -10,31 +10,11 @@ from hypothesis import strategies as st
 
 import meshfree as mf
 from meshfree import div, dot, dx, grad, inner, sym
-from meshfree.linalg import lattice
+from meshfree.linalg import rim
 from meshfree.linalg.convolution import Convolution, Springs
 
 x, y = sympy.symbols("x y", real=True)
 RING = mf.Disk((0, 0), 1, "outer") - mf.Disk((0.3, 0.2), 0.3, "hole")
-
-
-@pytest.fixture
-def steps(monkeypatch):
-    """The Krylov steps of each restart."""
-    counts = []
-
-    def counted(krylov):
-        def count(_):
-            counts[-1] += 1
-
-        def run(*arguments, **options):
-            counts.append(0)
-            return krylov(*arguments, callback=count, **options)
-
-        return run
-
-    for name in ("cg", "bicgstab"):
-        monkeypatch.setattr(lattice, name, counted(getattr(lattice, name)))
-    return counts
 
 
 @pytest.fixture
@@ -85,7 +65,7 @@ def test_steps_grow_with_neither_the_grid_nor_the_degree(case, cells, degree, st
 
 
 def test_a_stall_ends_in_a_factorisation(steps, always, monkeypatch):
-    monkeypatch.setattr(lattice, "_MOST_STEPS", 2)
+    monkeypatch.setattr(rim, "_MOST_STEPS", 2)
     assert solve_for_quadratic("dirichlet", 40, 3) < 1e-9
     assert steps == [2]
 

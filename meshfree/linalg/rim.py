@@ -1,0 +1,78 @@
+"""Krylov steps on the regular unknowns alone, once the others, the rim, have been eliminated.
+
+Near a boundary the functions of a basis are lopsided and nearly dependent, and no simple
+preconditioner follows them. They are few, so a factorisation can.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, cg
+
+from meshfree.arrays import Array
+from meshfree.linalg.factorization import Factorization, Matrix, scaled_rows
+from meshfree.linalg.iteration import Method
+
+#: From the scaled matrix of a rim, and which unknowns those are, to its factorisation.
+Factorize = Callable[[Matrix, Array], Factorization]
+Operator = Callable[[Array], Array]
+
+_MOST_STEPS = 100  # for eight digits, which take 10 to 40
+
+
+class Rim:
+    """diag(s) A diag(s) for a real CSR matrix, split into the `inner` unknowns and the `outer`."""
+
+    def __init__(
+        self, matrix: Matrix, scale: Array, hermitian: bool, is_inner: Array, factorize: Factorize
+    ) -> None:
+        self._matrix, self._scale, self._hermitian = matrix, scale, hermitian
+        self.inner, self.outer = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
+        #: The rows of the rim, and their part in the inner columns.
+        self.rows = scaled_rows(matrix, scale, self.outer)
+        self._to_rim = self.rows[:, self.inner]
+        #: The inner unknowns that are coupled to the rim.
+        self.beside = self.inner[np.flatnonzero(np.bincount(self._to_rim.indices))]
+        self._factorize = factorize
+
+    def product(self, x: Array) -> Array:
+        """That of the inner part of the matrix."""
+        whole = np.zeros(len(self._scale))
+        whole[self.inner] = x
+        return (self._scale * (self._matrix @ (self._scale * whole)))[self.inner]
+
+    def passed_on(self, x: Array) -> Array:
+        """What the elimination of the rim takes off that product."""
+        return self._from_rim @ self._on_rim(self._to_rim @ x)
+
+    def method(self, precondition: Operator, product: Operator | None = None) -> Method:
+        """The method for the whole matrix. A faster `product` may stand in for the matrix's own."""
+        multiply, shape = product or self.product, (len(self.inner),) * 2
+        reduced = LinearOperator(shape, lambda x: multiply(x) - self.passed_on(x), dtype=float)
+        inverse, on_rim = LinearOperator(shape, precondition, dtype=float), self._on_rim
+        krylov, steps = (cg, _MOST_STEPS) if self._hermitian else (bicgstab, _MOST_STEPS // 2)
+
+        def solve(rhs: Array, goal: float) -> Array:
+            x, outer = np.zeros_like(rhs), rhs[self.outer]
+            load = rhs[self.inner] - self._from_rim @ on_rim(outer)
+            found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=inverse)
+            if not failed:  # else a factorisation is faster than going on
+                x[self.inner], x[self.outer] = found, on_rim(outer - self._to_rim @ found)
+            return x
+
+        return solve
+
+    @cached_property
+    def _on_rim(self) -> Operator:
+        return self._factorize(self.rows[:, self.outer], self.outer).solve
+
+    @cached_property
+    def _from_rim(self) -> Matrix:
+        """The inner rows of the rim's columns, whose pattern mirrors that of its rows."""
+        if self._hermitian:
+            return self._to_rim.T
+        rows = scaled_rows(self._matrix, self._scale, self.beside)[:, self.outer]
+        starts = rows.indptr[np.searchsorted(self.beside, np.append(self.inner, len(self._scale)))]
+        return csr_array((rows.data, rows.indices, starts), self._to_rim.shape[::-1])
