@@ -8,7 +8,7 @@ import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
-from meshfree.geometry.ragged import intervals
+from meshfree.geometry.ragged import distinct, intervals
 from meshfree.geometry.search import Boxes, halve, overlapping_pairs
 from meshfree.quadrature import boundary_rule
 from meshfree.spaces import Basis
@@ -100,7 +100,7 @@ class BoundaryStrip:
 
     def __call__(self, region: Domain, boxes: Boxes) -> Array:
         rules = (boundary_rule(self.domain or region, *boxes, 1, where) for where in self.parts)
-        touched = np.unique(np.hstack([rule.box for rule in rules]))
+        touched = distinct(np.hstack([rule.box for rule in rules]))
         lower, upper = boxes[0][touched], boxes[1][touched]
         margin = 0.9 * (upper - lower)
-        return np.unique(overlapping_pairs(boxes, (lower - margin, upper + margin))[0])
+        return distinct(overlapping_pairs(boxes, (lower - margin, upper + margin))[0])

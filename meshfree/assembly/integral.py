@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+from scipy.sparse import block_array, csr_array
 
 from meshfree.arrays import Array, Derivative, format_point
 from meshfree.assembly.partition import RuleSpec
@@ -16,7 +16,9 @@ from meshfree.errors import DataError
 from meshfree.forms.compiler import Integrand
 from meshfree.forms.fields import Field
 from meshfree.geometry.ragged import run_starts
-from meshfree.spaces import Space
+from meshfree.linalg.rows import add, between
+from meshfree.linalg.stencilled import Stencilled
+from meshfree.spaces import Basis, Space
 from meshfree.spaces.blocks import Block, View, block_type, sum_vector
 
 #: The component and the side of each of the 0, 1 or 2 arguments.
@@ -100,7 +102,7 @@ class Integral:
                 test, trial = bases
                 raw = block_type(self.rule.views).sum_matrix(test, trial, shares)
                 del shares
-                part = test.from_raw(raw if trial.extension is None else raw @ trial.extension)
+                part = _extended(test, raw, trial)
             elif bases:
                 part = bases[0].from_raw(sum_vector(shares, bases[0].raw_size))
             else:
@@ -112,15 +114,42 @@ class Integral:
         return results
 
 
+def _extended(test: Basis, raw: Any, trial: Basis) -> Any:
+    """From the matrix between raw functions to that between the functions of the bases."""
+    left, right = test.extension, trial.extension
+    if left is None and right is None:
+        return raw
+    if isinstance(raw, Stencilled):
+        if left is not None and right is not None:
+            return raw.between(left, right)
+        raw = raw.tocsr()
+    if left is right and isinstance(raw, csr_array) and isinstance(left, csr_array):
+        return between(left, raw)
+    return test.from_raw(raw if right is None else raw @ right)
+
+
+def _sparse_sum(parts: list[Any]) -> csr_array:
+    # The smallest first, so that the large matrix of the volume is copied only once.
+    total = None
+    for part in sorted(parts, key=lambda part: getattr(part, "nnz", 0)):
+        if isinstance(part, Stencilled):
+            total = (part if total is None else part.plus(total)).tocsr()
+        else:
+            part = part if isinstance(part, csr_array) else csr_array(part)
+            total = part if total is None else add(part, total)
+    return total
+
+
 def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Space, ...]) -> Any:
     """The number, vector or matrix that is the sum of all the parts."""
     is_sparse = len(spaces) == 2 and any(space.is_sparse for space in spaces)
-    sums: dict[tuple[int, ...], Any] = {}
-    # The smallest first, so that the large matrix of the volume is added only once.
-    for starts, part in sorted(submatrices, key=lambda item: getattr(item[1], "nnz", 0)):
-        if is_sparse and not isinstance(part, scipy.sparse.csr_array):
-            part = scipy.sparse.csr_array(part)
-        sums[starts] = sums[starts] + part if starts in sums else part
+    parts: dict[tuple[int, ...], list[Any]] = defaultdict(list)
+    for starts, part in submatrices:
+        parts[starts].append(part)
+    sums = {
+        starts: _sparse_sum(some) if is_sparse else sum(some[1:], start=some[0])
+        for starts, some in parts.items()
+    }
     if not spaces:
         return np.asarray(sums.get((), 0.0)).item()
 
@@ -128,7 +157,7 @@ def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Spa
         starts, shape = tuple(a for a, _ in spans), tuple(b - a for a, b in spans)
         if starts in sums:
             return sums[starts]
-        return scipy.sparse.csr_array(shape) if is_sparse else np.zeros(shape)
+        return csr_array(shape) if is_sparse else np.zeros(shape)
 
     sizes = ([leaf.size for basis in space.bases for leaf in basis.leaves] for space in spaces)
     rows, *columns = (list(itertools.pairwise(itertools.accumulate([0, *s]))) for s in sizes)
@@ -137,4 +166,4 @@ def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Spa
     if not columns:
         return np.concatenate([part_at(row) for row in rows])
     grid = [[part_at(row, column) for column in columns[0]] for row in rows]
-    return scipy.sparse.block_array(grid, format="csr") if is_sparse else np.block(grid)
+    return block_array(grid, format="csr") if is_sparse else np.block(grid)

@@ -92,4 +92,4 @@ def _build(spec: RuleSpec) -> Partition:
     boxes, none = _boxes(spec), np.empty(0, int)
     full, cut = spec.on_boxes(boxes) if len(boxes[0]) else (none, Rule(boxes[0], none, none))
     makers = make_blocks(spec.views, boxes, full, cut, spec.order, spec.site.offset)
-    return Partition(makers, boxes, np.union1d(full, np.flatnonzero(np.bincount(cut.box))), cut)
+    return Partition(makers, boxes, np.flatnonzero(np.bincount(np.append(full, cut.box))), cut)

@@ -18,6 +18,7 @@ from meshfree.forms.compiler import Program
 from meshfree.forms.fields import Step, Terminal
 from meshfree.forms.retention import space_cache
 from meshfree.geometry import Domain
+from meshfree.linalg import thread_map
 from meshfree.quadrature import Rule, gauss, halve, tensor_rule
 from meshfree.spaces.singularities import without_singular_walls
 from meshfree.symbolic import coordinates, find_all, to_numpy
@@ -37,7 +38,7 @@ _PLAIN_TOLERANCES, _PLAIN_NOTABLE = (1e-13, 1e-9), 1e-7
 _MOST_ROUNDS = 20
 _PROBES = 32  # boxes, in which data is tested for being mere rounding
 _MOST_POINTS = 2**21
-_POINTS_AT_ONCE = 2**15
+_POINTS_AT_ONCE = 2**16
 #: Stands for the functions and normals in a coefficient. No usual formula is special there.
 _GENERIC = np.float64(0.4321)
 _refinements = space_cache(128)
@@ -106,7 +107,8 @@ def _sampler(program: Program, rule: RuleSpec, only_inside: bool) -> Sampler:
         if len(place.points) and len(values):
             found = program.at(place, generic).T
             values[:, inside] = found if np.isrealobj(found) else found.real + found.imag
-        values[~np.isfinite(values)] = 0  # assembly reports it, if it matters
+        if not (is_finite := np.isfinite(values)).all():
+            values[~is_finite] = 0  # assembly reports it, if it matters
         return values
 
     return sample
@@ -151,16 +153,24 @@ def _survey_boundary(rule: Rule, sample: Sampler) -> Array:
 
 def _survey_boxes(boxes: Boxes, order: int, sample: Sampler) -> Array:
     """The highest and lowest values in each box, and its Legendre tail or its peak."""
-    (count, dim), columns = boxes[0].shape, []
-    chunks = min(count, count * order**dim // _POINTS_AT_ONCE + 1)
-    for some in np.array_split(np.arange(count), chunks):
-        points, weights = tensor_rule(boxes[0][some], boxes[1][some], order)
-        values = sample(points.reshape(-1, dim), None).reshape(-1, *weights.shape)
-        highest, lowest = values.max(axis=2), values.min(axis=2)
-        peak = np.maximum(highest, -lowest) - np.abs(values) @ (weights[0] / weights[0].sum())
-        tail = np.abs(values @ _last_modes(order, dim)).max(axis=2)
-        columns.append([highest, lowest, np.maximum(tail / _TAIL, peak / _PEAK)])
-    return np.concatenate(columns, axis=2)
+    count, dim = boxes[0].shape
+    (unit,), (weights,) = tensor_rule(np.zeros((1, dim)), np.ones((1, dim)), order)
+
+    def survey(some: slice) -> list[Array]:
+        # The boxes run fastest, since NumPy reduces long rows far better than short ones.
+        lower, upper = (np.ascontiguousarray(corner[some].T)[:, None] for corner in boxes)
+        points = unit.T[:, :, None] * (upper - lower)
+        points += lower
+        with np.errstate(all="ignore"):
+            values = sample(points.reshape(dim, -1).T, None).reshape(-1, *points.shape[1:])
+            highest, lowest = values.max(axis=1), values.min(axis=1)
+            peak = np.maximum(highest, -lowest) - weights @ np.abs(values)
+            tail = np.abs(_last_modes(order, dim).T @ values).max(axis=1)
+        return [highest, lowest, np.maximum(tail / _TAIL, peak / _PEAK)]
+
+    step = max(1, _POINTS_AT_ONCE // order**dim)
+    chunks = [slice(first, first + step) for first in range(0, count, step)]
+    return np.concatenate(list(thread_map(survey, chunks)), axis=2)
 
 
 def _refine(rule: RuleSpec, boxes: Boxes, is_open: Array, sample: Sampler) -> GivenBoxes | None:

@@ -14,10 +14,11 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry.ragged import expand, intervals
 from meshfree.geometry.roots import quadratic_roots, sign_changes
-from meshfree.geometry.search import BoxTree
+from meshfree.geometry.search import BoxTree, in_runs
 
 DEGREE = 11  # enough for a sixteenth of an ellipse to be exact in double precision
 OFF_CENTRE = 0.4342944819  # where to probe an interval: symmetric shapes touch at its middle
+_IN_CACHE = 4096  # points, whose coefficients are gathered at once
 _GENTLE = 0.21  # tan 11.9°: a sixteenth of a circle, which turns by twice 11.25°, is not halved
 
 
@@ -147,8 +148,20 @@ class Curves:
     @cached_property
     def ends(self) -> Array:
         """The first and the last points, (2, n, 2)."""
-        index = np.arange(len(self))
-        return np.stack([self.at(index, self.start), self.at(index, self.stop)])
+        index = np.tile(np.arange(len(self)), 2)
+        return self.at(index, np.append(self.start, self.stop)).reshape(2, -1, 2)
+
+    @cached_property
+    def _end_velocities(self) -> Array:
+        index = np.tile(np.arange(len(self)), 2)
+        return self.velocity(index, np.append(self.start, self.stop)).reshape(2, -1, 2)
+
+    @cached_property
+    def _with_rates(self) -> Array:
+        """The coefficients (degree + 1, 2 n, 2) of each coordinate, beside those of its rate."""
+        both = np.zeros((*self.coefficients.shape, 2))
+        both[..., 0], both[:-1, ..., 1] = self.coefficients, self._derivative
+        return both.reshape(len(both), -1, 2)
 
     @cached_property
     def chords(self) -> Array:
@@ -173,8 +186,8 @@ class Curves:
     @cached_property
     def turning(self) -> Array:
         """The angle through which each curve turns, left and right both counted."""
-        index = np.arange(len(self))
-        a, b, c = (self.velocity(index, self.parameter(index, s)) for s in (0, 0.5, 1))
+        index, fraction = np.tile(np.arange(len(self)), 3), np.repeat([0, 0.5, 1], len(self))
+        a, b, c = self.velocity(index, self.parameter(index, fraction)).reshape(3, -1, 2)
         return np.abs(angle_between(a, b)) + np.abs(angle_between(b, c))
 
     def simplified(self) -> "Curves":
@@ -222,7 +235,7 @@ class Curves:
     def _solve_curved(self, index: Array, axis: Array, value: Array) -> Array:
         """Newton's method, from the root of a parabola with the same slope at the flat end."""
         start, stop = self.start[index], self.stop[index]
-        slopes = self.rate(index, axis, start), self.rate(index, axis, stop)
+        slopes = self._end_velocities[:, index, axis]
         backwards = np.abs(slopes[1]) < np.abs(slopes[0])
         origin, span = np.where(backwards, stop, start), np.where(backwards, -1, 1) * (stop - start)
         slope = np.where(backwards, slopes[1], slopes[0]) * span
@@ -231,15 +244,19 @@ class Curves:
         slope = np.maximum(slope / rise, 1e-300)
         fraction = quadratic_roots(1 - slope, slope, (near - value) / rise)[0]
         t = origin + span * np.clip(np.nan_to_num(fraction, nan=0.5), 0, 1)
-        todo = np.arange(len(t))
+        todo, which, now = np.arange(len(t)), 2 * index + axis, t
         for _ in range(40):
-            i, k = index[todo], axis[todo]
-            rate, miss = self.rate(i, k, t[todo]), self.coordinate(i, k, t[todo]) - value[todo]
+            reached, rate = _horner(self._with_rates, which, now[:, None]).T
+            miss = reached - value
             step = miss / np.where(rate == 0, np.inf, rate)
-            t[todo] = np.clip(t[todo] - step, start[todo], stop[todo])
-            todo = todo[(np.abs(step) > 1e-10) & (np.abs(miss) > 4e-16 * np.abs(value[todo]))]
-            if not len(todo):
+            t[todo] = now = np.minimum(np.maximum(now - step, start), stop)
+            goes_on = (np.abs(step) > 1e-10) & (np.abs(miss) > 4e-16 * np.abs(value))
+            if not goes_on.any():
                 break
+            if not goes_on.all():
+                todo, which, now, value, start, stop = (
+                    array[goes_on] for array in (todo, which, now, value, start, stop)
+                )
         return t
 
     def clip(self, index: Array, lower: Array, upper: Array, snap: float) -> tuple[Array, Array]:
@@ -259,18 +276,22 @@ class Curves:
     def in_boxes(self, lower: Array, upper: Array, snap: float) -> tuple[Array, "Curves"]:
         """The parts of the curves within boxes (m, 2), and the box of each, ascending."""
         margin = 4 * snap  # `clip` gives a curve along a face to a box up to three snaps away
-        box, index = self.tree.overlaps(lower - margin, upper + margin)
-        # Long slanting curves have large bounding boxes: keep the boxes near their chords.
-        chord, half = self.chords[index], (upper[box] - lower[box]) / 2 + margin
-        reach = (np.abs(chord[:, ::-1]) * half).sum(axis=1)
-        reach += (chord**2).sum(axis=1) * self.turning[index] / 3
-        near = (
-            np.abs(cross(chord, lower[box] - margin + half - self.ends[0, index])) <= 1.01 * reach
-        )
-        box, index = box[near], index[near]
+        near = in_runs((lower, upper), lambda a, b: self._near(a - margin, b + margin)[0])
+        box, index = self._near(lower[near] - margin, upper[near] + margin)
+        box = near[box]
         start, stop = self.clip(index, lower[box], upper[box], snap)
         hit = start < stop
         return box[hit], self.part(index[hit], start[hit], stop[hit])
+
+    def _near(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The pairs of a box and a curve that may meet."""
+        box, index = self.tree.overlaps(lower, upper)
+        # Long slanting curves have large bounding boxes: keep the boxes near their chords.
+        chord, half = self.chords[index], (upper[box] - lower[box]) / 2
+        reach = np.abs(chord[:, 1]) * half[:, 0] + np.abs(chord[:, 0]) * half[:, 1]
+        reach += ((self.chords**2).sum(axis=1) * self.turning / 3)[index]
+        near = np.abs(cross(chord, lower[box] + half - self.ends[0, index])) <= 1.01 * reach
+        return box[near], index[near]
 
     def offset(self, index: Array, points: Array) -> tuple[Array, Array]:
         """Each curve is a graph over its longer axis: the parameter below each point (k, 2), and
@@ -310,8 +331,14 @@ def angle_between(a: Array, b: Array) -> Array:
 
 
 def _horner(coefficients: Array, index: Array, t: Array) -> Array:
-    value = coefficients[-1].take(index, axis=0)
-    for term in coefficients[-2::-1]:
+    """The polynomials (terms, n, ...) with the `index` (k,) at `t`."""
+    if len(index) > _IN_CACHE:
+        parts = (slice(first, first + _IN_CACHE) for first in range(0, len(index), _IN_CACHE))
+        return np.concatenate([_horner(coefficients, index[some], t[some]) for some in parts])
+    *terms, value = coefficients.take(index, axis=1)
+    if value.ndim > 1:
+        t = t.repeat(2, axis=1)  # broadcasting over rows of two is slow
+    for term in reversed(terms):
         value *= t
-        value += term.take(index, axis=0)
-    return value
+        value += term
+    return value.copy()

@@ -34,9 +34,9 @@ def intervals(
     start = np.concatenate([lower, breaks[inner]])
     order = np.lexsort((start, owner))
     owner, start = owner[order], start[order]
-    distinct = run_starts(owner)
-    distinct[1:] |= np.diff(start) > gap[owner[1:]]
-    owner, start = owner[distinct], start[distinct]
+    is_apart = run_starts(owner)
+    is_apart[1:] |= np.diff(start) > gap[owner[1:]]
+    owner, start = owner[is_apart], start[is_apart]
     stop = np.where(np.roll(run_starts(owner), -1), upper[owner], np.roll(start, -1))
     return owner, start, stop
 
@@ -46,6 +46,12 @@ def run_starts(keys: Array) -> Array:
     starts = np.ones(len(keys), dtype=bool)
     starts[1:] = keys[1:] != keys[:-1]
     return starts
+
+
+def distinct(keys: Array) -> Array:
+    """The different keys, ascending. `np.unique` hashes them, and takes ten times as long."""
+    keys = np.sort(keys, axis=None)
+    return keys[run_starts(keys)]
 
 
 def any_of(owner: Array, flags: Array, count: int) -> Array:

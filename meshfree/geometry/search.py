@@ -1,6 +1,7 @@
 """Grids of boxes, and searches for the boxes that overlap and the points that coincide."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,6 +13,7 @@ Boxes = tuple[Array, Array]  # the lower and upper corners (m, d)
 
 _BRANCHES = 4  # of a node of the tree: few levels, and yet few boxes tested in vain
 _QUERIES_AT_ONCE = 20_000
+_RUN, _MANY_BOXES = 16, 2000
 
 
 class BoxTree:
@@ -23,10 +25,11 @@ class BoxTree:
         lower, upper = lower[self._order].T, upper[self._order].T
         self._levels: list[tuple[Array, Array]] = []
         while lower.shape[1] > 1 or not self._levels:
-            padding = ((0, 0), (0, -lower.shape[1] % _BRANCHES if lower.size else _BRANCHES))
+            spare = -lower.shape[1] % _BRANCHES if lower.size else _BRANCHES
+            padding = np.full((len(lower), spare), np.inf)
             shape = (len(lower), -1, _BRANCHES)
-            lower = np.pad(lower, padding, constant_values=np.inf).reshape(shape)
-            upper = np.pad(upper, padding, constant_values=-np.inf).reshape(shape)
+            lower = np.hstack([lower, padding]).reshape(shape)
+            upper = np.hstack([upper, -padding]).reshape(shape)
             self._levels.insert(0, (lower, upper))
             lower, upper = lower.min(axis=2), upper.max(axis=2)
 
@@ -48,6 +51,21 @@ class BoxTree:
         return np.concatenate(queries), np.concatenate(boxes)
 
 
+def in_runs(boxes: Boxes, may_matter: Callable[[Array, Array], Array]) -> Array:
+    """The boxes in those short runs of the list whose bounds may matter, ascending.
+
+    In a list of neighbours, that sorts out most boxes at a fraction of the cost of asking each.
+    `may_matter` returns the indices of some of the bounds that it is given.
+    """
+    count = len(boxes[0])
+    if count < _MANY_BOXES:
+        return np.arange(count)
+    starts = np.arange(0, count, _RUN)
+    bounds = np.minimum.reduceat(boxes[0], starts), np.maximum.reduceat(boxes[1], starts)
+    is_near = np.bincount(may_matter(*bounds), minlength=len(starts)) > 0
+    return np.flatnonzero(is_near.repeat(_RUN)[:count])
+
+
 def overlapping_pairs(first: Boxes, second: Boxes) -> tuple[Array, Array]:
     """The indices (i, j) of the boxes of two lists that overlap by more than rounding, in order."""
 
@@ -55,8 +73,10 @@ def overlapping_pairs(first: Boxes, second: Boxes) -> tuple[Array, Array]:
         inset = 1e-13 * (upper - lower)
         return np.nextafter(lower + inset, np.inf), np.nextafter(upper - inset, -np.inf)
 
-    i, j = BoxTree(*shrunk(*second)).overlaps(*shrunk(*first))
-    return i, j[np.lexsort((j, i))]
+    tree = BoxTree(*shrunk(*second))
+    near = in_runs(first, lambda *bounds: tree.overlaps(*bounds)[0])
+    i, j = tree.overlaps(*shrunk(first[0][near], first[1][near]))
+    return near[i], j[np.lexsort((j, i))]
 
 
 def clusters(points: Array, reach: float) -> tuple[Array, Array]:
@@ -78,11 +98,14 @@ def morton_order(points: Array, digits: int) -> Array:
 
     It interleaves so many leading binary digits of the coordinates.
     """
-    dim, codes = points.shape[1], np.zeros(len(points), dtype=np.int64)
+    dim = points.shape[1]
     digits = min(digits, 60 // dim)
     whole = np.ldexp(points, digits - np.frexp(points.max(initial=0))[1]).astype(np.int64)
-    for digit in range(digits):
-        codes |= (whole >> digit & 1) @ (1 << (digit * dim + np.arange(dim)))
+    # The digits of each byte, moved `dim` places apart.
+    spread = (np.arange(256)[:, None] >> np.arange(8) & 1) @ (1 << np.arange(8) * dim)
+    codes = np.zeros(len(points), dtype=np.int64)
+    for axis, first in itertools.product(range(dim), range(0, digits, 8)):
+        codes |= spread[whole[:, axis] >> first & 255] << (first * dim + axis)
     return np.argsort(codes, kind="stable")
 
 

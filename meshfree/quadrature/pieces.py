@@ -16,7 +16,15 @@ from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.geometry.curves import unit
 from meshfree.geometry.domain import INSIDE
-from meshfree.geometry.ragged import any_of, components, expand, extremes, join, run_starts
+from meshfree.geometry.ragged import (
+    any_of,
+    components,
+    distinct,
+    expand,
+    extremes,
+    join,
+    run_starts,
+)
 from meshfree.geometry.search import Boxes, BoxTree, lattice
 from meshfree.quadrature.boundary import boundary_rule
 from meshfree.quadrature.cracks import CrackedBoxes, openings
@@ -43,6 +51,8 @@ class _Gaps:
 
     def key(self, points: Array, box: Array) -> Array:
         """A number for each point's box and its sides of that box's planes and cracks, or -1."""
+        if not len(self.box) and self.cracked is None:
+            return box.astype(np.int64) << _BITS
         point, plane = join(box, self.box)
         above = ((points[point] - self.origin[plane]) * self.normal[plane]).sum(axis=1) > 0
         bits = above << (plane - np.searchsorted(self.box, box[point]))
@@ -100,6 +110,10 @@ class Pieces:
     def parts(self) -> Array:
         """The connected part (p,) of the domain that each piece belongs to, numbered from 0."""
         return components(len(self.box), *self.neighbours.T)
+
+    def first_in(self, box: Array) -> Array:
+        """The first piece (n,) of each of some boxes (n,) that hold one."""
+        return self._starts[box]
 
     def locate(self, points: Array, box: Array) -> Array:
         """The piece (n,) of points (n, d) in the boxes `box` (n,); -1 if the box has none."""
@@ -182,7 +196,9 @@ def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
     if cracked is not None:
         may_have_gap &= ~cracked.is_cracked
         least[cracked.is_cracked], greatest[cracked.is_cracked] = -1, 1
-    gaps = _find_gaps(domain, lower, upper, walls[may_have_gap[walls.box]], cut)
+    gaps = _Gaps(full[:0], nowhere, nowhere)
+    if may_have_gap.any():
+        gaps = _find_gaps(domain, lower, upper, walls[may_have_gap[walls.box]], cut)
     gaps = replace(gaps, cracked=cracked)
 
     points = np.vstack([(lower[full] + upper[full]) / 2, cut.points])
@@ -195,15 +211,21 @@ def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
     centre = _centres(domain, gaps, keys, points, weights / volume[piece], piece)
     pieces = Pieces(box, volume, centre, full[:0], domain, (lower, upper), gaps, keys)
 
-    occupied = np.unique(box)
+    occupied = box[run_starts(box)]
     a, b = (occupied[i] for i in _adjacent(lower[occupied], upper[occupied], domain.rounding))
-    doubtful = _opposed(np.minimum(least[a], least[b]), np.maximum(greatest[a], greatest[b]))
-    sure = np.searchsorted(box, np.stack([a[~doubtful], b[~doubtful]], axis=1))
-    a, b = a[doubtful], b[doubtful]
-    face, points = _openings(domain, lower, upper, a, b, box, centre)
-    found = np.stack([pieces.locate(points, side[face]) for side in (a, b)], axis=1)
-    pairs = np.sort(np.vstack([sure, found[(found >= 0).all(axis=1)]]), axis=1)
-    codes = np.unique(pairs[:, 0] * len(keys) + pairs[:, 1])
+    has_wall = least[:, 0] < np.inf
+    doubtful = has_wall[a] | has_wall[b]
+    here, there = a[doubtful], b[doubtful]
+    doubtful[doubtful] = _opposed(
+        np.minimum(least[here], least[there]), np.maximum(greatest[here], greatest[there])
+    )
+    pairs = np.array([pieces.first_in(side[~doubtful]) for side in (a, b)])
+    if doubtful.any():
+        a, b = a[doubtful], b[doubtful]
+        face, points = _openings(domain, lower, upper, a, b, box, centre)
+        found = np.array([pieces.locate(points, side[face]) for side in (a, b)])
+        pairs = np.hstack([pairs, found[:, (found >= 0).all(axis=0)]])
+    codes = distinct(pairs.min(axis=0) * len(keys) + pairs.max(axis=0))
     return replace(pieces, neighbours=np.stack(np.divmod(codes, max(len(keys), 1)), axis=1))
 
 
@@ -229,12 +251,14 @@ def _centres(
 def _adjacent(lower: Array, upper: Array, snap: float) -> tuple[Array, Array]:
     """The pairs of boxes of which the second lies on an upper face of the first."""
     sizes = upper - lower
-    if len(lower) and np.ptp(sizes, axis=0).max() <= 4 * snap:
-        steps = (lower - lower.min(axis=0)) / sizes.mean(axis=0)
+    along = np.ascontiguousarray(sizes.T)  # NumPy reduces rows far faster than narrow columns
+    if len(lower) and np.ptp(along, axis=1).max() <= 4 * snap:
+        steps = np.ascontiguousarray(lower.T)
+        steps = (steps - steps.min(axis=1, keepdims=True)) / along.mean(axis=1, keepdims=True)
         index = np.rint(steps).astype(np.int64)
-        shape = index.max(axis=0) + 2
+        shape = index.max(axis=1) + 2
         if np.abs(steps - index).max() < 1e-4 and shape.prod(dtype=float) < 1e18:
-            return _adjacent_in_grid(index, shape)
+            return _adjacent_in_grid(index.T, shape)
     inset, axes = np.minimum(2 * snap, sizes / 4), np.eye(lower.shape[1], dtype=bool)[:, None]
     beyond = (np.vstack(np.where(axes, upper + inset, c)) for c in (lower + inset, upper - inset))
     a, b = BoxTree(lower, upper).overlaps(*beyond)
@@ -244,9 +268,11 @@ def _adjacent(lower: Array, upper: Array, snap: float) -> tuple[Array, Array]:
 def _adjacent_in_grid(index: Array, shape: Array) -> tuple[Array, Array]:
     strides = np.cumprod(np.append(1, shape[:0:-1]))[::-1]
     numbers = index @ strides
-    order = np.argsort(numbers)
-    a, b = join((numbers + strides[:, None]).ravel(), numbers[order])
-    return a % len(index), order[b]
+    order = np.argsort(numbers, kind="stable")
+    wanted, numbers = (numbers + strides[:, None]).ravel(), numbers[order]
+    place = np.searchsorted(numbers, wanted)
+    found = np.flatnonzero(numbers.take(place, mode="clip") == wanted)
+    return found % len(index), order[place[found]]
 
 
 def _find_gaps(domain: Domain, lower: Array, upper: Array, walls: Rule, cut: Rule) -> _Gaps:

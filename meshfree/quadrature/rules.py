@@ -79,8 +79,12 @@ def tensor_rule(lower: Array, upper: Array, order: int) -> tuple[Array, Array]:
     (nodes, weights), dim, size = gauss(order), lower.shape[-1], upper - lower
     check_size(max(len(lower), 1) * float(order) ** dim)
     index = lattice((order,) * dim) if dim else np.zeros((1, 0), dtype=int)
-    points = lower[..., None, :] + size[..., None, :] * nodes[index]
-    return points, size.prod(axis=-1)[..., None] * weights[index].prod(axis=1)
+    # Each coordinate lies together in memory, which makes formulas in it several times faster.
+    points = np.empty((dim, *lower.shape[:-1], len(index)))
+    for axis, coordinate in enumerate(points):
+        np.multiply(size[..., axis, None], nodes[index[:, axis]], out=coordinate)
+        coordinate += lower[..., axis, None]
+    return np.moveaxis(points, 0, -1), size.prod(axis=-1)[..., None] * weights[index].prod(axis=1)
 
 
 def face_rule(box: Array, lower: Array, upper: Array, normals: Array, order: int) -> Rule:

@@ -8,6 +8,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry.search import Boxes
 from meshfree.linalg import Matrix, factorize
+from meshfree.linalg.stencilled import Stencilled
 from meshfree.quadrature import domain_rule
 from meshfree.regions.layout import inner_point
 from meshfree.spaces.basis import Basis
@@ -51,4 +52,5 @@ def inner_products(
         columns: Any = [] if sample is None else sample(block.points).T
         loads.append([block.vector(view, {zero: block.weights * f})[0] for f in columns])
     vectors = [sum_vector(shares, basis.raw_size) for shares in zip(*loads, strict=True)]
-    return block_type([view]).sum_matrix(basis, basis, gram), np.transpose(vectors)
+    matrix = block_type([view]).sum_matrix(basis, basis, gram)
+    return matrix.tocsr() if isinstance(matrix, Stencilled) else matrix, np.transpose(vectors)

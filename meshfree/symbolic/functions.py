@@ -5,13 +5,15 @@ meaning. Each entry here agrees with `evalf`, or else gives NaN, which assembly 
 """
 
 import math
+import re
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import sympy
+from numpy.lib.introspect import opt_func_info
 from scipy import special
 
 from meshfree.arrays import Array
@@ -78,6 +80,31 @@ def _whole(function: ArrayFunction) -> ArrayFunction:
 def _cut(function: ArrayFunction) -> ArrayFunction:
     """For a function that is complex left of zero, where SciPy gives just the real part."""
     return lambda z: function(z if np.iscomplexobj(z) else np.where(z < 0, np.nan, z))
+
+
+def _has_fast_tangent(x: Any) -> bool:
+    """With AVX-512, NumPy's tangent of doubles is ten times as fast as its sine and cosine."""
+    return getattr(x, "dtype", None) == np.float64 and x.size > 500 and _is_tangent_vectorised()
+
+
+@cache
+def _is_tangent_vectorised() -> bool:
+    loops = opt_func_info("^tan$", "float64").get("tan", {}).values()
+    return any(re.search("AVX512|X86_V4", loop["current"]) for loop in loops)
+
+
+def _sin(x: Array) -> Array:
+    if not _has_fast_tangent(x):
+        return np.sin(x)
+    t = np.tan(0.5 * x)
+    return 2 * t / (1 + t * t)
+
+
+def _cos(x: Array) -> Array:
+    if not _has_fast_tangent(x):
+        return np.cos(x)
+    square = np.tan(0.5 * x) ** 2
+    return (1 - square) / (1 + square)
 
 
 def _of_reciprocal(function: ArrayFunction) -> ArrayFunction:
@@ -168,8 +195,8 @@ _OF_SYMPY: dict[type, ArrayFunction] = {
     sympy.exp: np.exp,
     sympy.log: np.log,
     sympy.LambertW: _lambert,
-    sympy.sin: np.sin,
-    sympy.cos: np.cos,
+    sympy.sin: _sin,
+    sympy.cos: _cos,
     sympy.tan: np.tan,
     sympy.cot: lambda z: 1 / np.tan(z),
     sympy.sec: lambda z: 1 / np.cos(z),

@@ -145,3 +145,25 @@ def test_data_is_sampled_only_in_the_domain():
     V = mf.SplineSpace(HOLED, 0.2, 4)
     matrix = mf.assemble(mf.Expression(root) * mf.TrialFunction(V) * mf.TestFunction(V) * dx)
     assert matrix.sum() == pytest.approx(np.pi * (1 - 0.45**2), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("domain", "h", "degrees"),
+    [
+        (mf.Interval(0, 1) | mf.Interval(1.01, 1.5), 0.004, (3, 2)),
+        (SQUARE, 0.05, (1, 3)),
+        (HOLED, 0.06, (2, 2)),
+        (HOLED, 0.07, (3, 1)),
+        (SLOTTED, 0.04, (2, 2)),
+        (mf.Box((0, 0, 0), (1, 1, 1)) - mf.Box((0.8, 0.7, -1), (2, 2, 0.55)), 0.12, (1, 1)),
+    ],
+)
+def test_stencils_of_constant_coefficients_equal_the_generic_path(domain, h, degrees, monkeypatch):
+    spaces = {degree: mf.SplineSpace(domain, h, degree) for degree in degrees}
+    v, u = mf.TestFunction(spaces[degrees[0]]), mf.TrialFunction(spaces[degrees[1]])
+    a = (dot(grad(u), grad(v)) + (2 + 3j) * Dx(u, 0) * v + 7 * u * v) * dx + x * u * v * ds
+    a += 40 * u * v * dx(degree=2) + u * v * dx(x < 0.2)
+    made, make = [], products.stencil_matrix
+    monkeypatch.setattr(products, "stencil_matrix", lambda *a: made.append(make(*a)) or made[-1])
+    assert distance(mf.assemble(a), with_tables(a)) < 1e-12
+    assert made[0].count.any()

@@ -176,3 +176,11 @@ def test_a_steep_exponential_that_sympy_splits_into_zero_and_infinity():
     assert mf.evaluate(-x * layer**2, points) == pytest.approx(
         -points * np.exp(2000 * (points - 1))
     )
+
+
+def test_sine_and_cosine_of_long_arrays_are_exact_to_rounding():
+    t = np.concatenate([np.arange(-400, 400) * np.pi / 4, np.geomspace(1e-300, 1e15, 1000)])
+    sine, cosine = to_numpy((x,), (sin(x), sympy.cos(x)))(t)
+    assert np.allclose(sine, np.sin(t), rtol=1e-15, atol=0)
+    assert np.allclose(cosine, np.cos(t), rtol=0, atol=5e-16)
+    assert max(abs(sine).max(), abs(cosine).max()) == 1

@@ -1,17 +1,28 @@
 """Between values at points and polynomials on their cells, one axis at a time."""
 
+import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from meshfree.arrays import Array
 from meshfree.spaces.polynomials import bernstein
 
+#: Up to so many entries, one product with the matrix of all axes is the faster way.
+_SMALL_PRODUCT = 8000
+
+
+def _kronecker(a: Array, b: Array) -> Array:
+    return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), -1)
+
 
 def apply_along_axes(matrices: Sequence[Array], tensors: Array) -> Array:
     """Multiply b tensors (b, n₁···n_d) by one matrix (b or 1, m_k, n_k) along each axis k."""
     count = len(tensors)
     if all(len(matrix) == 1 for matrix in matrices):
+        if math.prod(matrix.size for matrix in matrices) <= _SMALL_PRODUCT:
+            return tensors @ reduce(_kronecker, (matrix for (matrix,) in matrices)).T
         # One large product an axis, which moves that axis from the back to the front.
         for (matrix,) in reversed(matrices):
             tensors = matrix @ tensors.reshape(-1, matrix.shape[1]).T

@@ -9,12 +9,13 @@ import numpy as np
 from meshfree.arrays import Array, Derivative
 from meshfree.geometry.search import Boxes
 from meshfree.linalg import Matrix
-from meshfree.quadrature import Rule
+from meshfree.quadrature import Rule, gauss
 from meshfree.spaces.blocks import PLAIN_POINTS, Block, View
 from meshfree.spaces.spline.bands import Term
 from meshfree.spaces.spline.bernstein import CellPoints
 from meshfree.spaces.spline.products import Moments, sum_products
 from meshfree.spaces.spline.raw import RawSplines
+from meshfree.spaces.spline.stencils import ULPS, Constants
 
 
 def _splines(basis: Any) -> RawSplines:
@@ -54,8 +55,10 @@ class GridBlock(Block):
     def vector(self, view: View, terms: dict[Derivative, Array]) -> list[tuple[Array, Array]]:
         return [_splines(view.basis).integrate(*self._place, terms)]
 
-    def matrix(self, test: View, trial: View, terms: dict[Term, Array]) -> list[Moments]:
+    def matrix(self, test: View, trial: View, terms: dict[Term, Array]) -> list[Any]:
         pieces, points = self._place
+        if constants := self._constants(terms):
+            return [constants]
         degree = _splines(test.basis).degree + _splines(trial.basis).degree
         moments: dict[Term, Array] = {}
         for term, c in terms.items():
@@ -67,6 +70,24 @@ class GridBlock(Block):
                 moments[term] = moments[twin]
         return [Moments(pieces, moments)]
 
+    def _constants(self, terms: dict[Term, Array]) -> Constants | None:
+        """The coefficients, if the groups are whole cells and each is the same at all points."""
+        view, groups = next(iter(self.groups.items()))
+        (pieces, points), grid = self._place, _splines(view.basis).grid
+        if groups.axes is None or points.coordinates.shape[1] > 1:
+            return None
+        order, rounding = groups.axes.shape[2], grid.domain.rounding / grid.widths.min()
+        if order == 1 or np.abs(points.coordinates - gauss(order)[0]).max() > rounding:
+            return None
+        values = {}
+        for term, weighted in terms.items():
+            value = weighted[0] / self.weights[0]
+            for some in (slice(-1, None), slice(None)):  # one point mostly tells
+                if np.abs(weighted[some] / self.weights[some] - value).max() > ULPS * abs(value):
+                    return None
+            values[term] = value
+        return Constants(pieces, values, order)
+
     @staticmethod
-    def sum_matrix(test: Any, trial: Any, shares: list[Moments]) -> Matrix:
+    def sum_matrix(test: Any, trial: Any, shares: list[Any]) -> Matrix:
         return sum_products(_splines(test), _splines(trial), shares)

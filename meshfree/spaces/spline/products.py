@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from scipy.sparse import csr_array, vstack
 
 from meshfree.arrays import Array
 from meshfree.linalg import thread_map
+from meshfree.linalg.rows import add
+from meshfree.linalg.stencilled import Stencilled
 from meshfree.spaces.spline.bands import (
     ENTRIES_IN_CACHE,
     Axis,
@@ -29,9 +32,11 @@ from meshfree.spaces.spline.bands import (
     places,
 )
 from meshfree.spaces.spline.raw import RawSplines
+from meshfree.spaces.spline.stencils import Constants, stencil_matrix
 
 _TILE_ENTRIES = 2**19
 _LONGEST_TILE = 256
+_FEWEST_CONSTANT = 200  # cells, below which finding the patterns of rows saves nothing
 
 
 @dataclass(frozen=True)
@@ -54,17 +59,48 @@ class _Tile:
     cell: Array
 
 
-def sum_products(test: RawSplines, trial: RawSplines, parts: list[Moments]) -> csr_array:
+def sum_products(
+    test: RawSplines, trial: RawSplines, parts: list[Moments | Constants]
+) -> csr_array | Stencilled:
     """The matrix between the raw splines of two degrees on one grid. Empties `parts`."""
-    moments = _concatenate(parts)
-    sheets = np.stack([test.supports.sheet, trial.supports.sheet])[:, moments.pieces]
-    codes = sheets[0] * len(trial.supports.numbers) + sheets[1]
-    matrices = [
-        _sheet_matrix(test, trial, moments, np.flatnonzero(codes == code))
-        for code in np.flatnonzero(np.bincount(codes))
-    ]
-    *small, largest = sorted(matrices, key=lambda matrix: matrix.nnz)
-    return largest + sum(small[1:], start=small[0]) if small else largest
+    constants, varying = _set_apart(test, trial, parts)
+    parts.clear()
+    matrix = csr_array((test.supports.count, trial.supports.count))
+    if varying:
+        moments = _concatenate(varying)
+        sheets = np.stack([test.supports.sheet, trial.supports.sheet])[:, moments.pieces]
+        codes = sheets[0] * len(trial.supports.numbers) + sheets[1]
+        matrices = [
+            _sheet_matrix(test, trial, moments, np.flatnonzero(codes == code))
+            for code in np.flatnonzero(np.bincount(codes))
+        ]
+        *small, matrix = sorted(matrices, key=lambda matrix: matrix.nnz)
+        matrix = add(matrix, sum(small[1:], start=small[0])) if small else matrix
+    return matrix if constants is None else stencil_matrix(test, trial, constants).plus(matrix)
+
+
+def _set_apart(
+    test: RawSplines, trial: RawSplines, parts: list[Moments | Constants]
+) -> tuple[Constants | None, list[Moments]]:
+    """The constants that are worth a stencil, if any are, and the moments of all the rest."""
+    degree, is_first = test.degree + trial.degree, test.supports.sheet + trial.supports.sheet == 0
+    constant = [part for part in parts if isinstance(part, Constants)]
+    varying = [part for part in parts if isinstance(part, Moments)]
+    if not constant:
+        return None, varying
+    model = max(constant, key=lambda part: len(part.pieces))
+    alike = [part.pieces for part in constant if part.is_like(model)]
+    rest = [part for part in constant if not part.is_like(model)]
+    pieces = np.concatenate(alike)
+    is_taken = is_first[pieces]
+    is_taken &= is_taken.sum() > max(_FEWEST_CONSTANT, sum(len(part.pieces) for part in varying))
+    for part in (*rest, replace(model, pieces=pieces[~is_taken])):
+        unit = reduce(np.kron, [part.moments(degree)] * len(test.knots))
+        unit = unit * test.grid.widths.prod()
+        tiled = {c: np.tile(c * unit, (len(part.pieces), 1)) for c in set(part.terms.values())}
+        terms = {term: tiled[c] for term, c in part.terms.items()}
+        varying += [Moments(part.pieces, terms)] if len(part.pieces) else []
+    return replace(model, pieces=pieces[is_taken]) if is_taken.any() else None, varying
 
 
 def _concatenate(parts: list[Moments]) -> Moments:

@@ -1,7 +1,8 @@
 """The B-splines of one degree on a grid, before any is extended: their values and integrals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from meshfree.spaces.spline.bernstein import CellPoints, apply_along_axes
 from meshfree.spaces.spline.grid import Grid
 from meshfree.spaces.spline.knots import Knots
 from meshfree.spaces.spline.supports import Supports
+
+_FEW = 200  # cells, whose own products cost no more than sorting them
 
 
 class RawSplines:
@@ -47,8 +50,8 @@ class RawSplines:
         active = self.supports.active(pieces)
         local, values = [column[active] for column in raw.T], {}
         for alpha in derivatives:
-            forms = [form.mT for form in self._forms(pieces, alpha)]
-            columns = [points.values(apply_along_axes(forms, c), self.degree) for c in local]
+            to_bernstein = self._change(pieces, alpha, is_transposed=True)
+            columns = [points.values(to_bernstein(c), self.degree) for c in local]
             values[alpha] = np.stack(columns, axis=2)
         return values
 
@@ -57,12 +60,41 @@ class RawSplines:
     ) -> tuple[Array, Array]:
         """Σ_α B_αᵀ c_α for weights c_α (b·q,), as raw splines and values to add up."""
         parts = [
-            apply_along_axes(
-                self._forms(pieces, alpha), points.moments(c.reshape(len(pieces), -1), self.degree)
-            )
+            self._change(pieces, alpha)(points.moments(c.reshape(len(pieces), -1), self.degree))
             for alpha, c in terms.items()
         ]
         return self.supports.active(pieces).ravel(), sum(parts[1:], start=parts[0]).ravel()
+
+    def _change(
+        self, pieces: Array, alpha: Derivative, is_transposed: bool = False
+    ) -> Callable[[Array], Array]:
+        """The product of `_forms` with a tensor (b, (degree + 1)^d) on each piece."""
+
+        def along(some: Array) -> Callable[[Array], Array]:
+            forms = self._forms(some, alpha)
+            return partial(
+                apply_along_axes, [form.mT for form in forms] if is_transposed else forms
+            )
+
+        # Far from the ends of the grid all cells have the same forms, and one product serves.
+        is_near_end = self._is_near_end[pieces]
+        near = np.flatnonzero(is_near_end)
+        if len(pieces) - len(near) < max(len(near), _FEW):
+            return along(pieces)
+        for_most, for_near = along(pieces[is_near_end.argmin(), None]), along(pieces[near])
+
+        def change(tensors: Array) -> Array:
+            result = for_most(tensors)
+            if len(near):
+                result[near] = for_near(tensors[near])
+            return result
+
+        return change
+
+    @cached_property
+    def _is_near_end(self) -> Array:
+        cells = zip(self.grid.cell.T, self.grid.shape, strict=True)
+        return np.any([(k < self.degree) | (k >= n - self.degree) for k, n in cells], axis=0)
 
     def _forms(self, pieces: Array, alpha: Derivative) -> list[Array]:
         """For each axis, the Bernstein form (b, spline, a) of the factors of a derivative."""

@@ -101,14 +101,24 @@ def _join_along(
         return (np.cumsum(is_met) - 1)[window], np.flatnonzero(is_met), edges
 
     along = position[edges[:, 1]] - position[edges[:, 0]] == stride
-    node = np.arange(window.size, dtype=np.int32).reshape(window.shape)
-    below, above = node[edges[along, 0], 1:].ravel(), node[edges[along, 1], :-1].ravel()
-    label = components(window.size, below, above)
-    joined = np.empty(count := label.max() + 1, dtype=int)
-    joined[label] = window.ravel()
-    order = np.argsort(joined, kind="stable")
-    link = np.argsort(order)[label].reshape(window.shape)
+    lower, upper = edges[along].T
+    # With one part at each position, a window is a chain, which is whole if it lacks no edge.
+    counts = np.bincount(window.ravel())
+    is_doubtful = counts - np.bincount(window[lower, 1:].ravel(), minlength=len(counts)) != 1
+    is_doubtful[window[np.bincount(position)[position] > 1]] = True
+    is_node, parts = is_doubtful[window], (~is_doubtful).astype(int)
+    node, place = np.cumsum(is_node).reshape(window.shape) - 1, window[is_node]
+    is_edge = is_node[lower, 1:]
+    some = np.flatnonzero(np.bincount(np.flatnonzero(is_edge) // degree))
+    below, above = node[lower[some], 1:][is_edge[some]], node[upper[some], :-1][is_edge[some]]
+    label = components(len(place), below, above)
+    own = np.empty(label.max(initial=-1) + 1, dtype=int)
+    own[label] = place
+    parts += np.bincount(own, minlength=len(parts))
+    link, order = (np.cumsum(parts) - parts)[window], np.argsort(own, kind="stable")
+    link[is_node] += (np.argsort(order) - np.searchsorted(own[order], own))[label]
+    joined = np.arange(len(parts)).repeat(parts)
 
-    first, second = (link[end].ravel() for end in edges[~along].T)
-    across = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
-    return link, joined[order], np.stack(across.tocsr().nonzero(), axis=1)  # without repeats
+    first, second = (link.take(end, axis=0).ravel() for end in edges[~along].T)
+    across = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(joined),) * 2)
+    return link, joined, np.stack(across.tocsr().nonzero(), axis=1)  # without repeats
