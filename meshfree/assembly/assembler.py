@@ -1,7 +1,7 @@
 """The loop over blocks: form → integrands → (quadrature block × basis table) → matrix."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from meshfree.assembly.partition import RuleSpec, partition
 from meshfree.assembly.resolution import follow_data
 from meshfree.assembly.rules import choose_rules, domain_of
 from meshfree.errors import FormError
-from meshfree.forms import Form, Function, Kind, Spacing
+from meshfree.forms import Constant, Expression, Form, Function, Kind, Measure, Spacing
 from meshfree.forms.compiler import compile_form
 from meshfree.forms.fields import Field, Terminal
 from meshfree.forms.form import as_form
@@ -54,6 +54,11 @@ class Snapshot:
     def is_current(self) -> bool:
         return all(np.array_equal(terminal.state(), state) for terminal, state in self._states)
 
+    def is_within(self, share: float) -> bool:
+        """Whether no terminal has changed by more than this share of its largest value."""
+        changes = ((terminal.state() - state, state) for terminal, state in self._states)
+        return all(np.max(np.abs(change)) <= share * np.max(np.abs(old)) for change, old in changes)
+
 
 class Assembler:
     """Assembles forms, and remembers each integral for as long as its data stays the same.
@@ -74,6 +79,7 @@ class Assembler:
         self._choice, self._extra_points, self._absolute = choice, extra_points, absolute
         self._free_bytes = _KEPT_TABLE_BYTES if keep_tables else 0
         self._blocks: dict[tuple[RuleSpec, int], Block] = {}
+        self._integrals: dict[Hashable, tuple[Snapshot, list[Integral]]] = {}
         self._results: dict[Integral, tuple[Snapshot, Submatrices]] = {}
 
     def __call__(self, *forms: Form) -> list[Any]:
@@ -115,19 +121,26 @@ class Assembler:
 
     def integrals(self, form: Form) -> list[Integral]:
         """The compiled integrals of a form, each with its rule."""
-        spaces, integrals = _spaces_of(form), []
-        for measure in form.integrals:
-            domain = domain_of(form, measure)
-            integrand = compile_form(form, domain.dim)[measure]
-            for rule in choose_rules(integrand.program, measure, domain, spaces):
-                rule = replace(rule, order=rule.order + self._extra_points, choice=self._choice)
-                for view, needed in Integral(integrand, rule, spaces).derivatives().items():
-                    is_volume = measure.kind is Kind.VOLUME
-                    view.basis.require_derivatives(max(map(sum, needed)), conforming=is_volume)
-                if measure.degree is None and measure.kind is not Kind.POINT:
-                    rule = follow_data(rule, integrand.program)
-                integrals.append(Integral(integrand, rule, spaces))
+        key = (form.key, form.whole.key, *(t.is_real for t in form.whole.terminals))
+        if key in self._integrals and self._integrals[key][0].is_current():
+            return self._integrals[key][1]
+        integrals = [each for measure in form.integrals for each in self._on(measure, form)]
+        if all(integral.rule.views for integral in integrals):  # else rules follow functions too
+            followed = (t for t in form.whole.terminals if isinstance(t, Constant | Expression))
+            self._integrals[key] = Snapshot(followed), integrals
         return integrals
+
+    def _on(self, measure: Measure, form: Form) -> Iterator[Integral]:
+        spaces, domain = _spaces_of(form), domain_of(form.whole, measure)
+        integrand, whole = (compile_form(f, domain.dim)[measure] for f in (form, form.whole))
+        for rule in choose_rules(whole.program, measure, domain, _spaces_of(form.whole)):
+            rule = replace(rule, order=rule.order + self._extra_points, choice=self._choice)
+            for view, needed in Integral(integrand, rule, spaces).derivatives().items():
+                is_volume = measure.kind is Kind.VOLUME
+                view.basis.require_derivatives(max(map(sum, needed)), conforming=is_volume)
+            if measure.degree is None and measure.kind is not Kind.POINT:
+                rule = follow_data(rule, whole.program)
+            yield Integral(integrand, rule, spaces)
 
     def _shares(
         self, rule: RuleSpec, integrals: Sequence[Integral]

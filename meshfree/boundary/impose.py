@@ -42,9 +42,10 @@ class Imposed:
     lagged: Function | None = None
 
     @property
-    def is_held(self) -> bool:
-        """Whether there is a Dirichlet condition."""
-        return self.nitsche is not None and any(len(c.sides) == 1 for c in self.nitsche.constraints)
+    def held(self) -> list[Constraint]:
+        """The Dirichlet conditions."""
+        constraints = () if self.nitsche is None else self.nitsche.constraints
+        return [constraint for constraint in constraints if len(constraint.sides) == 1]
 
 
 def impose(

@@ -139,7 +139,9 @@ def estimate_goal(solution: Solution, goal: Form, value: complex) -> Estimate:
     """
     uh, system, errors = solution.uh, solution.problem.system, _Errors(solution, in_h1=False)
     load, dual = derivative(goal, uh), Function(uh.space)
-    transposed = system.like(system.matrix.T)
+    # The last Jacobian of Newton's method may be from far before the solution.
+    is_linear, assembler = solution.problem.is_linear, solution.problem.assembler
+    transposed = system.like((system.matrix if is_linear else assembler(solution.tangent)[0]).T)
     dual.coefficients = transposed.solve(solution.problem.vectors(load)[0])[0]
     v = Test(uh.space)
 

@@ -120,6 +120,11 @@ class Form:
         """Equal for equal forms."""
         return tuple(self.integrals.items())
 
+    @property
+    def whole(self) -> "Form":
+        """The form whose data decides the quadrature rules."""
+        return self
+
     def __add__(self, other: Any) -> "Form":
         integrals = dict(self.integrals)
         for measure, integrand in as_form(other).integrals.items():
@@ -213,6 +218,18 @@ class Form:
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
+
+
+class FormPart(Form):
+    """Some terms of a `whole` form. They take its rules, so that the parts add up exactly."""
+
+    def __init__(self, integrals: Mapping[Measure, sympy.Expr], whole: Form) -> None:
+        super().__init__(integrals)
+        self.__dict__["_whole"] = whole
+
+    @property
+    def whole(self) -> Form:
+        return self.__dict__["_whole"]
 
 
 def as_form(value: Any) -> Form:

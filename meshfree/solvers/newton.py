@@ -10,11 +10,11 @@ from numpy.linalg import norm
 from meshfree.arrays import Array
 from meshfree.errors import ConvergenceError, DataError, SolverError
 from meshfree.forms import action
+from meshfree.solvers import chord
+from meshfree.solvers.corrections import SMALL, Corrections
 from meshfree.solvers.problem import Problem
 
 _SHORTEST_STEP = 2.0**-14
-#: A relative correction above this is not put down to rounding.
-_SMALL = 1e-6
 _SINGULAR_HERE = (
     "The Jacobian is singular at this iterate, as that of u³ or |∇u|∇u is at zero, so another "
     "start may help."
@@ -34,7 +34,12 @@ class Newton:
         max_iterations: int = 50,
         monitor: Callable[[int, float], Any] | None = None,
     ) -> None:
-        """Iterate from `uh` to the solution. On any failure `uh` is left as it was."""
+        """Iterate from `uh` to the solution. On any failure `uh` is left as it was.
+
+        A Jacobian serves for further steps while they gain fast, and only new ones count as
+        iterations. A `monitor` gets Newton's own steps, whose quadratic convergence it may check.
+        """
+        self._may_reuse = monitor is None and self._problem.is_smooth
         start = self.uh.coefficients.copy()
         history: list[float] = []
 
@@ -65,63 +70,77 @@ class Newton:
         """Returns the multipliers of the null space at the solution."""
         uh, problem = self.uh, self._problem
         self._update_lagged()
-        residual, step, multipliers = self._linearise()
-        scale = problem.system.scale  # fixed, so that sizes compare from step to step
-
-        def sizes(vector: Array) -> Array:
-            """One for each component, since their units and magnitudes are unrelated."""
-            return np.sqrt(np.add.reduceat(np.abs(vector / scale) ** 2, uh.space.offsets[:-1]))
-
-        def unsettled(step: Array) -> Array:
-            """The components that `step` would move by more than the tolerance and rounding."""
-            reference = np.maximum(sizes(uh.coefficients), floor)
-            excess = sizes(step) - tolerance * reference
-            if (excess > 0).any() and norm(sizes(step)) <= _SMALL * norm(reference):
-                excess -= 30 * sizes(problem.system.rounding_noise(uh.coefficients))
-            return ~(excess <= 0)
+        if (multipliers := self._with_earlier_jacobian(tolerance)) is not None:
+            return multipliers
+        residual = self._linearise()
+        corrections = Corrections(problem, tolerance)
+        sizes, unsettled = corrections.sizes, corrections.unsettled
+        with self._blaming_the_iterate():
+            step, multipliers = corrections.of(residual, checked=True)
 
         def report() -> None:
-            record(float(norm(scale * (residual + problem.system.constraints @ multipliers))))
+            left = residual + problem.system.constraints @ multipliers
+            record(float(norm(corrections.scale * left)))
 
-        floor = _SMALL * sizes(uh.coefficients)  # in case the solution is zero
         report()
-        if self._problem.is_linear:
+        if problem.is_linear:
             uh.coefficients = uh.coefficients + step
             return multipliers
         good_steps = 0
         for _ in range(max_iterations):
             if not (moving := unsettled(step)).any():
                 break
-            contraction = self._search_line(step, lambda v, i=moving: norm(sizes(v)[i]))  # type: ignore[misc]
+            contraction = self._search_line(step, corrections, moving)
             relative = (sizes(step) / np.maximum(sizes(uh.coefficients), 1e-300))[moving].max()
             if contraction is None:
-                if relative > _SMALL:
+                if relative > SMALL:
                     self._require_balance(multipliers)
                     raise SolverError("No step along its direction makes progress.")
                 return multipliers  # rounding within the integrand itself is the limit
             # Any state close to the solution serves Nitsche's terms, and keeping it from there on
             # makes the Jacobian exact.
             good_steps = good_steps + 1 if contraction < 0.2 else 0
-            if good_steps < 2 or relative > 1e-2:
+            if is_lagging := good_steps < 2 or relative > 1e-2:
                 self._update_lagged()
 
             # The old Jacobian is good enough to tell that the iteration has ended.
             (residual,) = problem.vectors(self.F)
-            step, multipliers = self._correction(residual)
+            step, multipliers = corrections.of(residual)
             report()
             if not unsettled(step).any():
                 break
-            residual, step, multipliers = self._linearise()
+            if self._may_reuse and contraction < chord.PROMISING:
+                moved = self._update_lagged if is_lagging else lambda: None
+                found = chord.converge(problem, corrections, residual, moved)
+                if found is not None and problem.keeps_null_space():
+                    return found
+            residual = self._linearise()
+            with self._blaming_the_iterate():
+                step, multipliers = corrections.of(residual, checked=True)
         else:
             raise SolverError(f"It was stopped after {max_iterations} iterations.")
         uh.coefficients = uh.coefficients + step
         return multipliers
 
-    def _linearise(self) -> tuple[Array, Array, Array]:
-        """The residual at `uh`, Newton's correction, and the multipliers of the null space."""
+    def _with_earlier_jacobian(self, tolerance: float) -> Array | None:
+        """The multipliers, if the Jacobian that the last solve left leads to the solution."""
+        problem = self._problem
+        if not (self._may_reuse and problem.has_near_jacobian()) or chord.is_worn_out(problem):
+            return None
+        start, (residual,) = self.uh.coefficients, problem.vectors(self.F)
+        found = chord.converge(
+            problem, Corrections(problem, tolerance), residual, self._update_lagged
+        )
+        if found is not None and problem.keeps_null_space():
+            return found
+        self.uh.coefficients = start  # which decides the branch that Newton's method finds
+        self._update_lagged()
+        return None
+
+    def _linearise(self) -> Array:
+        """Bring the Jacobian up to date, and return the residual."""
         with self._blaming_the_iterate():
-            (residual,) = self._problem.update(self.F)
-            return residual, *self._correction(residual, checked=True)
+            return self._problem.update(self.F)[0]
 
     def _require_balance(self, multipliers: Array) -> None:
         if len(multipliers):
@@ -142,12 +161,7 @@ class Newton:
         if (lagged := self._problem.imposed.lagged) is not None:
             lagged.assign(self.uh)
 
-    def _correction(self, residual: Array, checked: bool = False) -> tuple[Array, Array]:
-        system = self._problem.system
-        solve = system.solve if checked else system.solve_once
-        return solve(-residual, -system.constraints.T @ self.uh.coefficients)
-
-    def _search_line(self, step: Array, size: Callable[[Array], Any]) -> float | None:
+    def _search_line(self, step: Array, corrections: Corrections, moving: Array) -> float | None:
         """Move along `step`, halving it until the next correction is smaller than this one.
 
         Unlike the residual, this measure (Deuflhard's) is blind to the scaling of the equations.
@@ -159,7 +173,8 @@ class Newton:
             # A step may leave the set on which the form is defined.
             with suppress(DataError), np.errstate(all="ignore"):
                 (residual,) = self._problem.vectors(self.F)
-                contraction = size(self._correction(residual)[0]) / size(step)
+                after, before = map(corrections.sizes, (corrections.of(residual)[0], step))
+                contraction = norm(after[moving]) / norm(before[moving])
                 if contraction <= 1 - length / 4:
                     return float(contraction)
             length /= 2

@@ -5,12 +5,14 @@ its matrix is only nearly singular. So the form itself is asked: it is assembled
 space of those polynomials and a few exponentials.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
 from meshfree.arrays import Array, format_point
+from meshfree.boundary.constraints import Constraint
 from meshfree.errors import SolverError, warn
 from meshfree.forms import Form, Function, Kind, dx
 from meshfree.forms.arguments import Argument, Test, Trial
@@ -31,8 +33,8 @@ _ACROSS = 1e-3
 class NullSpace:
     """The polynomials p of degree at most one with a(p, v) = 0 for all v, if there are any."""
 
-    def __init__(self, a: Form, space: Space, engine: Engine, is_held: bool = False) -> None:
-        """`is_held` says that there is a Dirichlet condition."""
+    def __init__(self, a: Form, space: Space, engine: Engine, held: Sequence[Constraint]) -> None:
+        """`held` lists the Dirichlet conditions."""
         self._space, self._assembler = space, engine.whole_assembler
         #: Coefficients (k, components, probes) of the null functions, and of the adjoint's.
         self._modes = self._adjoint_modes = np.empty((0, 0, 0))
@@ -44,7 +46,7 @@ class NullSpace:
                     f"Nothing holds the part of the domain at {format_point(part.point)}. Give "
                     "each connected part a condition that fixes the solution."
                 )
-        if _is_plainly_regular(a, space, is_held):
+        if _is_plainly_regular(a, space, held):
             return
         self._probes = Probes(space.domain)
         matrix, self._sizes = self._probe(a)
@@ -158,13 +160,17 @@ def _reciprocal(sizes: Array) -> Array:
     return 1 / np.where(sizes > 0, sizes, 1)
 
 
-def _is_plainly_regular(a: Form, space: Space, is_held: bool) -> bool:
-    """Spare the probe for a scalar second-order form that is held or has a term c·u·v."""
-    if len(space.bases) > 1 or any(len(f.axes) > 1 for f in a.fields if is_test(f.terminal)):
+def _is_plainly_regular(a: Form, space: Space, held: Sequence[Constraint]) -> bool:
+    """Spare the probe for a second-order form with one condition that holds all its components,
+    and for a scalar one that has a term c·u·v."""
+    if any(len(f.axes) > 1 for f in a.fields if is_test(f.terminal)):
         return False
+    if len(space.bases) > 1:  # a solid may still turn about an axis on which it is held
+        whole = (c for c in held if c.part == "whole" and not c.is_singular)
+        return any(len(constraint.values) == len(space.bases) for constraint in whole)
 
     def on_constants(field: Any) -> int | None:
         return int(not field.axes) if isinstance(field.terminal, Argument) else None
 
     values = (with_constant_values(replace_fields(e, on_constants)) for e in a.integrals.values())
-    return is_held or any(value.is_number and not value.is_zero for value in values)
+    return bool(held) or any(value.is_number and not value.is_zero for value in values)

@@ -14,12 +14,13 @@ from meshfree.boundary.conditions import as_conditions
 from meshfree.errors import FormError, warn
 from meshfree.forms import Constant, Form, Function, dx, rhs
 from meshfree.forms.arguments import Test
-from meshfree.forms.fields import SWITCHES, fields_in
+from meshfree.forms.fields import SWITCHES, Terminal, fields_in
 from meshfree.forms.retention import space_cache
 from meshfree.linalg import Matrix
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.nullspace import NullSpace
 from meshfree.solvers.penalty import set_penalties
+from meshfree.solvers.residual import Residual
 from meshfree.solvers.system import LinearSystem
 from meshfree.spaces import Space
 from meshfree.symbolic import coordinates, find_all
@@ -28,6 +29,10 @@ from meshfree.symbolic import coordinates, find_all
 _MOST_KEPT_UNKNOWNS = 50_000
 #: About what these take for each unknown and each function that is active with it.
 _BYTES_AN_ENTRY = 200
+#: A nonlinear problem that takes less keeps them at once, since it seldom comes alone.
+_FEW_BYTES = 2**27
+#: A Jacobian is worth a try while its data has changed by less than this share.
+_NEAR = 0.5
 _problems = space_cache(16, 2**31)
 
 
@@ -63,12 +68,10 @@ class Problem:
         self.tangent = self.imposed.tangent
         self.load = rhs(self.imposed.residual) if unknown is None else self.imposed.residual
         # A Jacobian leaves out jumps, so it does not show that sign(u) is nonlinear.
-        switches = find_all(sympy.Tuple(*self.load.integrals.values()), SWITCHES)
-        nonlinear = [
-            *self.tangent.terminals,
-            *(f.terminal for f in fields_in(sympy.Tuple(*switches))),
-        ]
-        self.is_linear = unknown not in nonlinear and self.imposed.lagged is None
+        jumps = unknown is not None and unknown in _switched_by(self.load)
+        self.is_linear = not (jumps or unknown in self.tangent.terminals or self.imposed.lagged)
+        #: Whether it is nonlinear, with a Jacobian that changes gradually with the unknown.
+        self.is_smooth = not (self.is_linear or jumps or unknown in _switched_by(self.tangent))
         # A scalar problem in one piece has no null space that the probes could have missed.
         is_joined = not any(isinstance(bc, InterfaceBC) for bc in as_conditions(bcs))
         is_simple = len(self.space.bases) == 1 and self.space.bases[0].is_connected and is_joined
@@ -87,7 +90,12 @@ class Problem:
         """Free the tables, the matrix and its factorisation."""
         for name in ("assembler", "null_space", "system"):
             self.__dict__.pop(name, None)
+        #: The data of the matrix, if it belongs to this start; and the same in any case.
         self._snapshot: Snapshot | None = None
+        self._linearised_at: Snapshot | None = None
+        self._residual = Residual(self.load, self.space)
+        #: The steps that Newton's method would have been spared by a newer Jacobian.
+        self.extra_steps = 0
         self.nbytes = 0
 
     def start(self, engine: Engine, *, is_reused: bool, beside: Form | None = None) -> None:
@@ -100,11 +108,15 @@ class Problem:
             warn(message)
         if is_current:
             return
-        if self._snapshot is None:
+        if is_first := not hasattr(self, "assembler"):
             self.assembler = engine.assembler(keep_tables=is_reused)
         self._engine, self._is_reused, self._snapshot = engine, is_reused, None
-        upcoming = (self.tangent, self.load if beside is None else beside, *self._generic)
-        set_penalties(self.imposed, self.space, self.assembler, upcoming, engine, self.rate)
+        nitsche = self.imposed.nitsche
+        if nitsche is not None and nitsche.takes_model and not is_first:
+            nitsche.orient(self.rate)  # the penalties of the model depend on no data
+        else:
+            upcoming = (self.tangent, self.load if beside is None else beside, *self._generic)
+            set_penalties(self.imposed, self.space, self.assembler, upcoming, engine, self.rate)
         self.nbytes = _BYTES_AN_ENTRY * self.space.dim * sum(b.width for b in self.space.bases)
 
     def settle_penalties(self, uh: Function) -> None:
@@ -123,7 +135,7 @@ class Problem:
             return self.vectors(*loads)
         a, space, is_first = operator or self.tangent, self.space, self._snapshot is None
         if is_first or len(self.null_space):  # a Jacobian may be singular at one state only
-            self.null_space = NullSpace(a, space, self._engine, self.imposed.is_held)
+            self.null_space = NullSpace(a, space, self._engine, self.imposed.held)
         constraints = self.null_space.constraints()
         generic = self._generic if is_first else []
 
@@ -143,10 +155,23 @@ class Problem:
             )
         if generic:
             self.system.require_regular(vectors[0])
-        self._snapshot = Snapshot(a.terminals)
+        self._snapshot = self._linearised_at = Snapshot(a.terminals)
+        self.extra_steps = 0
         return vectors[len(generic) + len(constraints) :]
 
+    def has_near_jacobian(self) -> bool:
+        """Whether `system` was made from data that is much like the present."""
+        return self._linearised_at is not None and self._linearised_at.is_within(_NEAR)
+
+    def keeps_null_space(self) -> bool:
+        """Whether what the Jacobian of `system` leaves free is still free."""
+        if not (count := len(self.null_space)):
+            return True
+        return len(NullSpace(self.tangent, self.space, self._engine, self.imposed.held)) == count
+
     def vectors(self, *loads: Form) -> list[Array]:
+        if len(loads) == 1 and loads[0] is self.load and self._is_reused:
+            return [self._whole(self._residual.share(self.assembler))]
         return [self._whole(share) for share in self.assembler(*loads)]
 
     def _whole(self, share: Array) -> Array:
@@ -190,10 +215,17 @@ def prepared(
     if not problem.is_known:
         problem.release()
     yield problem
-    if not problem.is_known:
+    is_small = problem.nbytes <= _FEW_BYTES
+    if not (problem.is_known or (may_keep and problem.is_smooth and is_small)):
         problem.release()
     problem.is_known = True
     _problems.put(key, problem)
+
+
+def _switched_by(form: Form) -> set[Terminal]:
+    """The terminals that decide where the integrands jump."""
+    switches = find_all(sympy.Tuple(*form.integrals.values()), SWITCHES)
+    return {field.terminal for field in fields_in(sympy.Tuple(*switches))}
 
 
 def _generic_load(space: Space) -> Form:
@@ -206,6 +238,8 @@ def _generic_load(space: Space) -> Form:
 
 
 def _are_equal(first: Matrix, second: Matrix) -> bool:
+    if not np.array_equal(first.diagonal(), second.diagonal()):  # the quick way to tell
+        return False
     if scipy.sparse.issparse(first):
         return first is second or (first != second).nnz == 0
     return np.array_equal(first, second)

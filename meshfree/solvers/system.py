@@ -96,10 +96,14 @@ class LinearSystem:
             )
         return x, multipliers
 
+    def magnitudes(self, x: Array) -> Array:
+        """|A| |x|: the size (n,) of the terms that make up each entry of a product."""
+        return self._engine.total(abs(self.matrix) @ abs(x))
+
     def rounding_noise(self, x: Array) -> Array:
         """How a solution `x` (n,) moves if each entry of the matrix is off in its last digit."""
         signs = np.random.default_rng(0).choice([-1, 1], len(x))
-        forces = np.finfo(float).eps * signs * self._engine.total(abs(self.matrix) @ abs(x))
+        forces = np.finfo(float).eps * signs * self.magnitudes(x)
         return self.solve_once(forces, tolerance=1e-3)[0]
 
     def require_regular(self, generic_load: Array) -> None:

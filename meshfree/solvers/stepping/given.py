@@ -1,13 +1,15 @@
 """Steps of the lengths that the user gives."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from meshfree.arrays import Array
-from meshfree.errors import ConvergenceError, SolverError
+from meshfree.errors import ConvergenceError, DataError, SolverError
 from meshfree.solvers.newton import Newton
 from meshfree.solvers.stepping.evolution import Evolution
+from meshfree.solvers.stepping.forecast import Forecast
 from meshfree.solvers.stepping.stages import Stages
 
 _GAMMA = 0.43586652150845899942  # the root of 6γ³ - 18γ² + 9γ - 1 that is A-stable
@@ -60,19 +62,42 @@ class AlexanderSteps(GivenSteps):
     stages share γ, so a linear problem needs one factorisation for each length of step.
     """
 
+    def __init__(self, evolution: Evolution, longest: float) -> None:
+        super().__init__(evolution, longest)
+        self._forget()
+
+    def _forget(self) -> None:
+        #: For each stage, how far it has moved the solution in the equal steps so far.
+        self._forecasts = [Forecast(self._evolution.uh.space.offsets) for _ in _TABLEAU]
+
     def _step(self, time: float, length: float) -> None:
         evolution = self._evolution
         uh, (base,) = evolution.uh, evolution.bases
         # Equal steps differ by rounding, which must not cost a new factorisation.
         if abs(float(evolution.shift) * _GAMMA * length - 1) > 1e-9:
             evolution.shift.assign(1 / (_GAMMA * length))
+            self._forget()
         start = uh.coefficients.copy()
         increments: list[Array] = []
-        for row in _TABLEAU:
+        for row, forecast in zip(_TABLEAU, self._forecasts, strict=True):
             evolution.t.assign(time + (sum(row) + _GAMMA) * length)
             base.coefficients = start + sum(a * k for a, k in zip(row, increments, strict=True))
-            Newton(evolution.problem).solve()
+            self._solve_stage(forecast)
             increments.append((uh.coefficients - base.coefficients) / _GAMMA)
+
+    def _solve_stage(self, forecast: Forecast) -> None:
+        uh, problem = self._evolution.uh, self._evolution.problem
+        before = uh.coefficients.copy()
+        if (move := forecast.next()) is not None:
+            uh.coefficients = before + move
+            with suppress(ConvergenceError, DataError):
+                Newton(problem).solve()
+                forecast.add(uh.coefficients - before)
+                return
+            uh.coefficients = before
+        Newton(problem).solve()
+        if problem.is_smooth:
+            forecast.add(uh.coefficients - before)
 
 
 class CollocationSteps(GivenSteps):

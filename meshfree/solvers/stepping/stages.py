@@ -12,6 +12,7 @@ from meshfree.errors import ConvergenceError, DataError
 from meshfree.forms import Form, Kind, action, derivative, dx
 from meshfree.forms.arguments import Test, Trial
 from meshfree.linalg import Matrix
+from meshfree.solvers.mixing import Mixing
 from meshfree.solvers.stepping.collocation import GAUSS, RADAU, Step
 from meshfree.solvers.stepping.evolution import Evolution, State
 from meshfree.solvers.stepping.jacobian import Jacobian
@@ -192,7 +193,7 @@ class Stages:
     def _iterate(self, step: Step, is_new: bool) -> Step | None:
         """Newton's method with a fixed Jacobian, mended by Anderson's mixing of the iterates."""
         jacobian, offsets = self._jacobians[-1], self._space.offsets
-        iterates, corrections, sizes = [], [], []
+        mixing, sizes = Mixing(), []
         for count in range(_MOST_ITERATIONS if is_new else _FEW_ITERATIONS):
             if (residuals := self._residuals(step)) is None:
                 return None
@@ -212,13 +213,8 @@ class Stages:
                 return self._with_static_start(step)
             if count and not sizes[-1] < (_DIVERGED if is_new else _STALE) * sizes[0]:
                 return None
-            iterates.append(step.changes)
-            corrections.append((np.repeat(weights, np.diff(offsets)) * correction).ravel())
-            if count:
-                differences = np.diff(corrections, axis=0).T
-                shares = np.linalg.lstsq(differences, corrections[-1], rcond=1e-10)[0]
-                mixed = step.changes - np.tensordot(shares, np.diff(iterates, axis=0), 1)
-                step = replace(step, changes=mixed)
+            weighted = np.repeat(weights, np.diff(offsets)) * correction
+            step = replace(step, changes=mixing.next(step.changes, weighted))
         return None
 
     def _residuals(self, step: Step) -> Array | None:
