@@ -11,7 +11,7 @@ import numpy as np
 from meshfree.arrays import Array, Derivative
 from meshfree.geometry.search import Boxes
 from meshfree.linalg import Matrix
-from meshfree.linalg.sums import sum_local_matrices, sum_rows
+from meshfree.linalg.sums import sum_local_matrices
 from meshfree.quadrature import Rule, gauss, tensor_rule
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.groups import Groups, batch_by_label
@@ -32,7 +32,7 @@ class Block:
     """n quadrature points in groups, with a dense table for each group. It serves every basis.
 
     A basis may offer a faster subclass. Indices refer to the raw functions of a basis. A block's
-    share of an integral is a number, an array or a list, so that shares add up with `+`.
+    share of an integral is an array, a list or sparse `Rows`, so that shares add up with `+=`.
     """
 
     points: Array  # (n, d)
@@ -116,14 +116,14 @@ class Block:
         local = local_matrices(tests, trials, by_group, test == trial)
         if is_dense:
             return local[0]
-        return [sum_local_matrices([(local, left.active, right.active)], trial.basis.raw_size)]
+        return sum_local_matrices([(local, left.active, right.active)])
 
     @staticmethod
     def sum_matrix(test: Basis, trial: Basis, shares: Any) -> Matrix:
         """The matrix between raw functions, from the sum of the shares of all blocks."""
         if isinstance(shares, np.ndarray):
             return shares
-        return sum_rows(shares, (test.raw_size, trial.raw_size))
+        return shares.summed((test.raw_size, trial.raw_size))
 
 
 def local_matrices(
@@ -162,9 +162,10 @@ def sum_vector(shares: Sequence[tuple[Array, Array]], size: int) -> Array:
 
 def add_into(total: Any, share: Any) -> Any:
     """The sum of two shares, in the place of the first if it fits."""
-    if isinstance(total, np.ndarray) and np.can_cast(share.dtype, total.dtype):
-        return np.add(total, share, out=total)
-    return total + share
+    if isinstance(total, np.ndarray) and not np.can_cast(share.dtype, total.dtype):
+        return total + share
+    total += share
+    return total
 
 
 def _real_product(real: Array, other: Array) -> Array:

@@ -97,7 +97,7 @@ class TwinBlock(Block):
 
     def matrix(
         self, test: View, trial: View, terms: dict[tuple[Derivative, Derivative], Array]
-    ) -> list[Rows]:
+    ) -> Rows:
         parts = []
         families = self._shared[test], self._shared[trial], self._by_family(terms)
         for left, right, own in zip(*families, strict=True):
@@ -105,7 +105,7 @@ class TwinBlock(Block):
                 own = {term: c[:1] for term, c in own.items()}
             local = local_matrices(left.values, right.values, own, test == trial)
             parts.append((local, left.active, right.active))
-        return [sum_local_matrices(parts, trial.basis.raw_size)]
+        return sum_local_matrices(parts)
 
     def _by_family(self, terms: dict[Any, Array]) -> list[dict[Any, Array]]:
         """The coefficients (m, q) on the members of each family."""
