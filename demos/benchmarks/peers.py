@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from problems import HOLE_CENTRE, HOLE_RADIUS, Problem, Run
 from scipy.sparse.linalg import splu
+from threadpoolctl import threadpool_limits
 
 try:
     import netgen.occ as occ
@@ -37,10 +38,12 @@ def _numpy_data(problem: Problem) -> list[Any]:
     return [sympy.lambdify(problem.variables, part, cse=True) for part in parts]
 
 
+@threadpool_limits.wrap(limits=1)
 def with_skfem(problem: Problem, order: int, resolution: int) -> Run:
     """Straight cells, with exact data on their own boundary, so that geometry costs no accuracy.
 
     SuperLU runs in its symmetric mode, which is several times faster than the library's default.
+    BLAS keeps to one thread, since SuperLU's small products lose time on two.
     """
     exact, gradient, source = _numpy_data(problem)
     start = time.perf_counter()

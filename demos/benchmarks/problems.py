@@ -50,6 +50,10 @@ class Problem:
 PAPER = Problem("Zhang's Example 3", "square", exp(-(x**2) - y**2), 1e-6)
 SQUARE = Problem("sin 40x cos 40y on a square", "square", sin(40 * x) * cos(40 * y), 1e-4)
 RING = Problem("A chirp on a disk with a hole", "ring", sin(30 * x + 15 * y**2 + 10 * x * y), 1e-4)
+LARGE_SQUARE = Problem(
+    "The square, 4 times the frequency", "square", sin(160 * x) * cos(160 * y), 1e-4
+)
+LARGE_RING = Problem("The disk, 4 times the frequency", "ring", sin(4 * RING.exact.args[0]), 1e-4)
 BALL = Problem("A wave in a ball", "ball", sin(5 * x + 2 * y + 3 * y * z), 1e-3)
 
 

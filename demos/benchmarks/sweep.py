@@ -18,23 +18,36 @@ class Point:
     error: float
 
 
-def measure(solver: Solver, problem: Problem, order: int, resolution: int) -> Point:
-    """The fastest of up to nine runs, so that nothing is measured cold."""
-    runs: list[Run] = []
-    while len(runs) < 9 and sum(run.seconds for run in runs) < 3:
+def measure(
+    solver: Solver, problem: Problem, order: int, resolution: int, seconds: float = 3
+) -> Point:
+    """The fastest of up to nine runs within about so many seconds, so that none counts cold."""
+    first = solver(problem, order, resolution)
+    unknowns, error, times = first.unknowns, first.error(), [first.seconds]
+    del first
+    while len(times) < 9 and sum(times) < seconds:
         gc.collect()
-        runs.append(solver(problem, order, resolution))
-    return Point(resolution, runs[0].unknowns, min(run.seconds for run in runs), runs[0].error())
+        times.append(solver(problem, order, resolution).seconds)
+    return Point(resolution, unknowns, min(times), error)
 
 
-def sweep(solver: Solver, problem: Problem, order: int, first: int, patience: float) -> list[Point]:
-    """Ever finer runs, until one meets the tolerance or takes more than `patience` seconds."""
-    points = [measure(solver, problem, order, first)]
-    while points[-1].error > problem.tolerance and points[-1].seconds < patience:
+def sweep(
+    solver: Solver, problem: Problem, order: int, first: int, patience: float, seconds: float = 3
+) -> list[Point]:
+    """Runs from one that misses the tolerance to one that meets it or exhausts the `patience`."""
+
+    def beside(point: Point, margin: float) -> Point:
         # Aim just past the tolerance at the rate order + 1, in steps that stay modest.
-        factor = (1.3 * points[-1].error / problem.tolerance) ** (1 / (order + 1))
-        resolution = math.ceil(points[-1].resolution * min(factor, 1.4))
-        points.append(measure(solver, problem, order, resolution))
+        factor = (margin * point.error / problem.tolerance) ** (1 / (order + 1))
+        wanted = point.resolution * min(max(factor, 0.7), 1.4)
+        resolution = math.ceil(wanted) if margin > 1 else max(1, math.floor(wanted))
+        return measure(solver, problem, order, resolution, seconds)
+
+    points = [measure(solver, problem, order, first, seconds)]
+    while points[-1].error > problem.tolerance and points[-1].seconds < patience:
+        points.append(beside(points[-1], 1.3))
+    while points[0].error <= problem.tolerance and points[0].resolution > 1:
+        points.insert(0, beside(points[0], 1 / 1.3))
     return points
 
 
@@ -50,3 +63,8 @@ def at_tolerance(points: list[Point], tolerance: float) -> Point | None:
     unknowns = before.unknowns * (last.unknowns / before.unknowns) ** share
     seconds = before.seconds * (last.seconds / before.seconds) ** share
     return Point(last.resolution, unknowns, seconds, tolerance)
+
+
+def two_digits(number: float) -> str:
+    rounded = float(f"{number:.2g}")
+    return f"{rounded:.{max(0, 1 - math.floor(math.log10(rounded)))}f}"

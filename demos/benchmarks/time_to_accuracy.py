@@ -7,13 +7,15 @@ Each method is tried at several orders, and the fastest to reach the tolerance c
 
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 from memory import in_new_process
 from peers import with_ngsolve, with_skfem
-from problems import BALL, RING, SQUARE, Problem, with_local, with_splines
-from sweep import Point, Solver, at_tolerance, measure, sweep
+from problems import BALL, LARGE_RING, LARGE_SQUARE, RING, SQUARE, Problem, with_local, with_splines
+from sweep import Point, Solver, at_tolerance, measure, sweep, two_digits
 
 SOLVERS = {
     "SplineSpace": with_splines,
@@ -21,67 +23,105 @@ SOLVERS = {
     "scikit-fem": with_skfem,
     "NGSolve": with_ngsolve,
 }
-#: For each problem and solver: the orders to try, each with the resolution to start from.
-PLANS = {
+#: For each problem and solver: the orders to try, each with the resolution to start from. A solver
+#: without any would take minutes.
+PLANS: dict[Problem, list[dict[int, int]]] = {
     SQUARE: [
-        {5: 60, 6: 50, 7: 46, 8: 44},
-        {5: 125, 6: 105},
-        {2: 200, 4: 70},
-        {6: 18, 8: 12, 10: 8, 12: 6, 16: 4},
+        {5: 75, 6: 62, 7: 55, 8: 50},
+        {5: 150, 6: 118},
+        {4: 87},
+        {8: 14, 10: 10, 12: 7, 16: 5},
     ],
     RING: [
-        {4: 60, 5: 50, 6: 44, 7: 42},
-        {4: 95, 5: 75, 6: 70},
-        {2: 100, 4: 36},
-        {5: 22, 6: 18, 8: 12, 10: 8, 12: 6},
+        {4: 78, 5: 62, 6: 54, 7: 49},
+        {4: 102, 5: 87, 6: 80},
+        {4: 51},
+        {6: 24, 8: 14, 10: 10, 12: 8},
     ],
-    BALL: [{2: 16, 3: 8, 4: 6}, {4: 10}, {2: 12}, {3: 6, 4: 4, 5: 3, 6: 2}],
+    BALL: [{3: 10, 4: 7, 5: 5}, {4: 11}, {}, {4: 5, 5: 3, 6: 2}],
+    LARGE_SQUARE: [{5: 300, 6: 248, 7: 220, 8: 200}, {6: 460}, {}, {8: 56, 10: 40, 12: 29, 16: 19}],
+    LARGE_RING: [{4: 310, 5: 248, 6: 215, 7: 195}, {4: 400}, {}, {8: 56, 10: 40, 12: 31}],
+    replace(SQUARE, tolerance=1e-8): [{7: 150, 8: 120}, {8: 280}, {}, {12: 16, 16: 9, 20: 6}],
+    replace(RING, tolerance=1e-8): [
+        {7: 135, 8: 110},
+        {8: 210},
+        {},
+        {10: 26, 12: 18, 14: 14, 16: 10},
+    ],
 }
-PATIENCE = 6.0
+IN_FIGURE = (SQUARE, RING, BALL)
+PATIENCE = 20.0  # seconds
+GLANCE = 0.4  # seconds, for which a run is repeated while the orders are compared
 
 
-def sweep_orders(solver: Solver, problem: Problem, plan: dict[int, int]) -> dict[int, list[Point]]:
-    """Run in a process of its own, since idle threads of one library slow down the next."""
-    return {order: sweep(solver, problem, order, first, PATIENCE) for order, first in plan.items()}
+def fastest(solver: Solver, problem: Problem, plan: dict[int, int]) -> tuple[int, list[Point]]:
+    """The best order and its runs.
+
+    Call it in a process of its own, since idle threads of one library slow down the next.
+    """
+    sweeps = {p: sweep(solver, problem, p, first, PATIENCE, GLANCE) for p, first in plan.items()}
+
+    def seconds(order: int) -> float:
+        point = at_tolerance(sweeps[order], problem.tolerance)
+        return point.seconds if point else math.inf
+
+    finalists = sorted(plan, key=seconds)[:2]
+    for order in finalists:
+        sweeps[order] = [
+            measure(solver, problem, order, point.resolution) if point.seconds < 3 else point
+            for point in sweeps[order]
+        ]
+    order = min(finalists, key=seconds)
+    points = sweeps[order]
+    if problem in IN_FIGURE:  # a coarser run, and a finer one if that is cheap
+        sizes = [int(0.75 * points[0].resolution)]
+        sizes += [math.ceil(1.5 * points[-1].resolution)] if points[-1].seconds < 1 else []
+        points += [measure(solver, problem, order, size, 1) for size in sizes if size]
+    return order, sorted(points, key=lambda point: point.resolution)
 
 
-def widen(solver: Solver, problem: Problem, order: int, points: list[Point]) -> list[Point]:
-    """A coarser run for the figure, and a finer one if that is cheap."""
-    coarser = measure(solver, problem, order, max(1, int(0.75 * points[0].resolution)))
-    sizes = [math.ceil(1.5 * points[-1].resolution)] if points[-1].seconds < 1 else []
-    return [coarser, *points, *(measure(solver, problem, order, size) for size in sizes)]
+def print_rows(problem: Problem, found: dict[str, tuple[int, list[Point]]]) -> None:
+    best = {name: at_tolerance(points, problem.tolerance) for name, (_, points) in found.items()}
+    for name, point in best.items():
+        cells = [f"not within {PATIENCE:g} s", "", "", ""]
+        if point:
+            peers = (best.get(peer) for peer in ("NGSolve", "scikit-fem"))
+            ratios = [two_digits(point.seconds / peer.seconds) if peer else "" for peer in peers]
+            cells = [f"{point.unknowns:,.0f}", two_digits(point.seconds), *ratios]
+        cells = [problem.title, f"{problem.tolerance:.0e}", name, str(found[name][0]), *cells]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def draw(problem: Problem, found: dict[str, tuple[int, list[Point]]], axes: Any) -> None:
+    by_time, by_size = axes
+    for name, (order, points) in found.items():
+        number, errors = list(SOLVERS).index(name), [point.error for point in points]
+        style = {"marker": "os^D"[number], "color": f"C{number}", "label": f"{name}, order {order}"}
+        by_time.loglog([point.seconds for point in points], errors, **style)
+        by_size.loglog([point.unknowns for point in points], errors, **style)
+    by_time.set(title=problem.title, xlabel="seconds", ylabel="relative $L^2$ error")
+    by_size.set(xlabel="unknowns", ylabel="relative $L^2$ error")
+    for ax in axes:
+        ax.axhline(problem.tolerance, color="0.6", linestyle=":")
+        ax.tick_params(which="minor", labelbottom=False, labelleft=False)
+    by_size.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8)
 
 
 def main(folder: Path) -> None:
-    figure, axes = plt.subplots(2, len(PLANS), figsize=(12, 7), sharey="col", layout="constrained")
-    print("| Problem | Method | Order | Unknowns | Seconds | Over NGSolve | Over scikit-fem |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    for (problem, plans), (by_time, by_size) in zip(PLANS.items(), axes.T, strict=True):
-        best = {}
-        for (name, solver), plan, marker in zip(SOLVERS.items(), plans, "os^D", strict=True):
-            sweeps = in_new_process(sweep_orders, solver, problem, plan)
-            reached = {p: at_tolerance(points, problem.tolerance) for p, points in sweeps.items()}
-            order = min(plan, key=lambda p: reached[p].seconds if reached[p] else 1e9 - p)
-            best[name] = order, reached[order]
-            points = in_new_process(widen, solver, problem, order, sweeps[order])
-            errors = [point.error for point in points]
-            style = {"marker": marker, "label": f"{name}, order {order}"}
-            by_time.loglog([point.seconds for point in points], errors, **style)
-            by_size.loglog([point.unknowns for point in points], errors, **style)
-
-        for name, (order, point) in best.items():
-            cells = [f"not within {PATIENCE:g} s", "", "", ""]
-            if point:
-                peers = (best[peer][1] for peer in ("NGSolve", "scikit-fem"))
-                ratios = [f"{point.seconds / peer.seconds:.3f}" if peer else "" for peer in peers]
-                cells = [f"{point.unknowns:,.0f}", f"{point.seconds:.3f}", *ratios]
-            print(f"| {problem.title} | {name} | {order} | {' | '.join(cells)} |", flush=True)
-        by_time.set(title=problem.title, xlabel="seconds", ylabel="relative $L^2$ error")
-        by_size.set(xlabel="unknowns", ylabel="relative $L^2$ error")
-        for ax in (by_time, by_size):
-            ax.axhline(problem.tolerance, color="0.6", linestyle=":")
-            ax.tick_params(which="minor", labelbottom=False, labelleft=False)
-        by_size.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8)
+    figure, axes = plt.subplots(2, 3, figsize=(12, 7), sharey="col", layout="constrained")
+    columns = (
+        "Problem | Error | Method | Order | Unknowns | Seconds | Over NGSolve | Over scikit-fem"
+    )
+    print(f"| {columns} |\n|---|--:|---|--:|--:|--:|--:|--:|")
+    for problem, plans in PLANS.items():
+        found = {
+            name: in_new_process(fastest, solver, problem, plan)
+            for (name, solver), plan in zip(SOLVERS.items(), plans, strict=True)
+            if plan
+        }
+        print_rows(problem, found)
+        if problem in IN_FIGURE:
+            draw(problem, found, axes[:, IN_FIGURE.index(problem)])
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / "time_to_accuracy.png", dpi=90)
 
