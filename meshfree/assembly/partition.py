@@ -1,13 +1,20 @@
 """A quadrature rule, cut into blocks that are built only when their turn comes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from meshfree.arrays import Array
-from meshfree.assembly.boxes import BoxChoice, GivenBoxes, common_boxes, cut_along, grade_towards
+from meshfree.assembly.boxes import (
+    BoundaryStrip,
+    BoxChoice,
+    GivenBoxes,
+    common_boxes,
+    cut_along,
+    grade_towards,
+)
 from meshfree.assembly.sites import Levels, Site
 from meshfree.forms.fields import Place
 from meshfree.forms.retention import space_cache
@@ -60,8 +67,17 @@ class Partition:
     makers: list[Callable[[], Block]]
     boxes: Boxes
     used: Array
-    #: The points that are not on tensor rules.
+    #: The boxes that take a tensor rule, and the points of the others.
+    full: Array
     cut: Rule
+
+    def restricted(self, chosen: Array) -> tuple[Boxes, Array, Rule]:
+        """Some of the boxes, in ascending order; the full ones among them, and the rest's rule."""
+        number = np.full(len(self.boxes[0]), -1)
+        number[chosen] = np.arange(len(chosen))
+        cut, full = self.cut[number[self.cut.box] >= 0], number[self.full]
+        boxes = self.boxes[0][chosen], self.boxes[1][chosen]
+        return boxes, full[full >= 0], replace(cut, box=number[cut.box])
 
     @property
     def nbytes(self) -> int:
@@ -89,7 +105,15 @@ def _boxes(spec: RuleSpec) -> Boxes:
 
 
 def _build(spec: RuleSpec) -> Partition:
-    boxes, none = _boxes(spec), np.empty(0, int)
-    full, cut = spec.on_boxes(boxes) if len(boxes[0]) else (none, Rule(boxes[0], none, none))
+    if isinstance(spec.choice, BoundaryStrip) and spec.given is None:
+        # A strip holds the boxes that cost the most, and the whole is needed anyway.
+        whole = partition(replace(spec, choice=None))
+        chosen = spec.choice(spec.site.region, whole.boxes) if len(whole.used) else whole.used
+        boxes, full, cut = whole.restricted(chosen)
+    else:
+        boxes, none = _boxes(spec), np.empty(0, int)
+        full, cut = spec.on_boxes(boxes) if len(boxes[0]) else (none, Rule(boxes[0], none, none))
     makers = make_blocks(spec.views, boxes, full, cut, spec.order, spec.site.offset)
-    return Partition(makers, boxes, np.flatnonzero(np.bincount(np.append(full, cut.box))), cut)
+    return Partition(
+        makers, boxes, np.flatnonzero(np.bincount(np.append(full, cut.box))), full, cut
+    )

@@ -180,12 +180,13 @@ def _refine(rule: RuleSpec, boxes: Boxes, is_open: Array, sample: Sampler) -> Gi
     (lower, upper), dim = boxes, rule.site.domain.dim
     count, limits = 2**dim, (_PLAIN_TOLERANCES[dim > 2], _PLAIN_NOTABLE)
     tolerance, notable = (_TOLERANCE, _NOTABLE) if rule.views else limits
-    values, sizes = _integrals(rule, boxes, sample)
+    blocks = partition(rule)
+    values, sizes = _integrals(*blocks.restricted(blocks.used), rule.order, sample)
     is_forced = np.zeros_like(is_open)
     for _ in range(_MOST_ROUNDS):
         tried = np.flatnonzero(is_open | is_forced)
         halves = halve(lower[tried], upper[tried])
-        finer, finer_sizes = _integrals(rule, halves, sample)
+        finer, finer_sizes = _integrals(halves, *rule.on_boxes(halves), rule.order, sample)
         summed, summed_sizes = (
             f.reshape(len(f), -1, count).sum(axis=2) for f in (finer, finer_sizes)
         )
@@ -242,9 +243,10 @@ def _last_modes(order: int, dim: int) -> Array:
     return np.hstack(columns)
 
 
-def _integrals(rule: RuleSpec, boxes: Boxes, sample: Sampler) -> tuple[Array, Array]:
-    """The integrals (m, boxes) of the coefficients and of their moduli, by the rule's own kind."""
-    full, cut = rule.on_boxes(boxes)
+def _integrals(
+    boxes: Boxes, full: Array, cut: Rule, order: int, sample: Sampler
+) -> tuple[Array, Array]:
+    """The integrals (m, boxes) of the coefficients and of their moduli, over full and cut boxes."""
 
     def sums(points: Array, weights: Array, box: Array, normals: Array | None = None) -> Array:
         weighted = sample(points.reshape(-1, points.shape[-1]), normals) * weights.ravel()
@@ -253,8 +255,8 @@ def _integrals(rule: RuleSpec, boxes: Boxes, sample: Sampler) -> tuple[Array, Ar
 
     totals, each = (
         sums(cut.points, cut.weights, cut.box, cut.normals),
-        rule.order ** boxes[0].shape[1],
+        order ** boxes[0].shape[1],
     )
     for some in np.array_split(full, len(full) * each // _MOST_POINTS + 1):
-        totals += sums(*tensor_rule(boxes[0][some], boxes[1][some], rule.order), some.repeat(each))
+        totals += sums(*tensor_rule(boxes[0][some], boxes[1][some], order), some.repeat(each))
     return totals[: len(totals) // 2], totals[len(totals) // 2 :]

@@ -93,7 +93,8 @@ class Curves:
 
     def part(self, index: Array, start: Array, stop: Array) -> "Curves":
         """The curves `index` over new ranges of their parameters."""
-        return Curves(self.coefficients[:, index], start, stop, self.labels[index])
+        coefficients = self.coefficients.take(np.arange(len(self))[index], axis=1)  # in C's order
+        return Curves(coefficients, start, stop, self.labels[index])
 
     def split(self, index: Array, t: Array, shortest: float = 0.0) -> "Curves":
         """Cut curve `index[k]` at `t[k]`, but into no parts under the length `shortest`."""

@@ -4,6 +4,7 @@ A field on the grid is (components, *shape). The transform turns the stencil int
 for each frequency, its symbol.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,10 +13,12 @@ import scipy.fft
 import scipy.linalg
 
 from meshfree.arrays import Array
+from meshfree.linalg.threads import thread_count
 
 #: A spring pulls on a Gaussian mean of this radius in grid steps. One on a single coefficient
 #: would hold nothing, as zigzags of splines of high degree cost next to no energy.
 _SPRING_RADIUS = 1.2
+_SHARED_FROM = 50_000  # points, from which a transform gains from threads
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Convolution:
 
     def __init__(self, offsets: Array, values: Array, shape: tuple[int, ...]) -> None:
         self.shape, self._axes = shape, tuple(range(-len(shape), 0))
+        self._workers = thread_count() if math.prod(shape) > _SHARED_FROM else 1
         kernel = np.zeros((*values.shape[:2], *shape))
         kernel[(..., *(-offsets.T))] = values
         self._symbol = self._transform(kernel)
@@ -90,10 +94,12 @@ class Convolution:
         return np.exp(-2 * (np.pi * _SPRING_RADIUS) ** 2 * squares)
 
     def _transform(self, field: Array) -> Array:
-        return scipy.fft.rfftn(field, axes=self._axes)
+        return scipy.fft.rfftn(field, axes=self._axes, workers=self._workers)
 
     def _field(self, spectrum: Array) -> Array:
-        return scipy.fft.irfftn(spectrum, self.shape, self._axes, overwrite_x=True)
+        return scipy.fft.irfftn(
+            spectrum, self.shape, self._axes, overwrite_x=True, workers=self._workers
+        )
 
 
 def _times(symbol: Array, spectrum: Array) -> Array:

@@ -48,13 +48,17 @@ def scaled_rows(matrix: Matrix, scale: Array, rows: Array | None = None) -> Matr
     return scaled
 
 
-def is_hermitian(matrix: Matrix) -> bool:
-    """Whether x*Ay is the conjugate of y*Ax for random vectors, which costs two products."""
-    diagonal = np.abs(matrix.diagonal())
-    if not diagonal.any():
-        diagonal = np.ones_like(diagonal)
-    # Rows with a large diagonal must not hide an asymmetry in the others.
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min()))
+def is_hermitian(matrix: Matrix, scale: Array | None = None) -> bool:
+    """Whether x*Ay is the conjugate of y*Ax for random vectors, which costs two products.
+
+    Rows with a large diagonal must not hide an asymmetry in the others, so the vectors have the
+    `scale` that equilibrates the matrix.
+    """
+    if scale is None:
+        diagonal = np.abs(matrix.diagonal())
+        if not diagonal.any():
+            diagonal = np.ones_like(diagonal)
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min()))
     x, y = scale * np.random.default_rng(0).standard_normal((2, len(scale)))
     forward, backward = x * (matrix @ y), y * (matrix @ x)
     return bool(abs(forward.sum() - backward.sum().conj()) <= 1e-12 * np.linalg.norm(forward))

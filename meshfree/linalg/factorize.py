@@ -35,7 +35,7 @@ def factorize(
     singular matrix shows only in the residual, which the caller checks.
     """
     scale = equilibrate(matrix)
-    hermitian = is_hermitian(matrix)
+    hermitian = is_hermitian(matrix, scale)
     if scipy.sparse.issparse(matrix):
         matrix = scipy.sparse.csr_array(matrix)
         if may_iterate and lattice is not None and suits_lattice(matrix, lattice):

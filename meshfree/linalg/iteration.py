@@ -19,11 +19,14 @@ _MOST_GAIN = 1e8
 _LEAST_GAIN = 100
 
 
-def iterate_with(methods: Iterator[Method], multiply: Callable[[Array], Array]) -> Factorization:
+def iterate_with(
+    methods: Iterator[Method], multiply: Callable[[Array], Array], most_gain: float = _MOST_GAIN
+) -> Factorization:
     """Solve A x = b by restarts of the first method that keeps reducing b - `multiply`(x).
 
     A method that stalls is dropped for good. The last one must be direct, or else `methods`
-    must raise an error when it runs out.
+    must raise an error when it runs out. A method is asked to reduce the residual by at most
+    `most_gain` at a time.
     """
     method = next(methods)
 
@@ -36,7 +39,7 @@ def iterate_with(methods: Iterator[Method], multiply: Callable[[Array], Array]) 
         while not size <= goal + _ROUNDING * norm(x):
             with np.errstate(all="ignore"):
                 # Libraries test for breakdown in absolute terms, so they get a unit vector.
-                better = x + size * method(residual / size, max(goal / size / 2, 1 / _MOST_GAIN))
+                better = x + size * method(residual / size, max(goal / size / 2, 1 / most_gain))
                 left_over = rhs - multiply(better)
                 previous, reached = size, norm(left_over)
             if reached < previous:

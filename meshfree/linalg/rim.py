@@ -14,12 +14,13 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 from meshfree.arrays import Array
 from meshfree.linalg.factorization import Factorization, Matrix, scaled_rows
 from meshfree.linalg.iteration import Method
+from meshfree.linalg.threads import limit_threads
 
 #: From the scaled matrix of a rim, and which unknowns those are, to its factorisation.
 Factorize = Callable[[Matrix, Array], Factorization]
 Operator = Callable[[Array], Array]
 
-_MOST_STEPS = 100  # for eight digits, which take 10 to 40
+_MOST_STEPS = 160  # 20 to 60 are usual
 
 
 class Rim:
@@ -57,7 +58,8 @@ class Rim:
         def solve(rhs: Array, goal: float) -> Array:
             x, outer = np.zeros_like(rhs), rhs[self.outer]
             load = rhs[self.inner] - self._from_rim @ on_rim(outer)
-            found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=inverse)
+            with limit_threads(to_one=True):  # the products are too small for BLAS's threads
+                found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=inverse)
             if not failed:  # else a factorisation is faster than going on
                 x[self.inner], x[self.outer] = found, on_rim(outer - self._to_rim @ found)
             return x

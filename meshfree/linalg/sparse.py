@@ -32,7 +32,7 @@ _SUITESPARSE_FROM = 6_000
 _DISSECTION_FROM = {True: 5_000, False: 2_000}  # for a Hermitian matrix, and for another
 _MULTIGRID_FROM = 15_000  # twice the break-even point, since at high degree the attempt is wasted
 _BLOCK_MULTIGRID_FROM = 90_000
-_LATTICE_FROM = 800
+_LATTICE_FROM = 600
 _NEIGHBOURS_FROM = 1_200_000  # entries
 _LEAST_REGULAR = 0.25  # of the points of a lattice; the others are factorised in any case
 #: The n / w of such a stretch at which Cholesky on a band takes as long as these solvers.
@@ -134,11 +134,11 @@ def iterate_within_rim(
                 method = neighbour_method(matrix, scale, hermitian, places, on_rim)
             if method:
                 yield method
-        yield factorize_sparse(
-            scaled_rows(matrix, scale), hermitian, 1 / scale, places
-        ).solve_within
+        scaled = scaled_rows(matrix, scale)
+        yield factorize_sparse(scaled, hermitian, 1 / scale, places).solve_within
 
-    return iterate_with(methods(), lambda x: scale * (matrix @ (scale * x)))
+    # So few steps do not drift, and need no restart.
+    return iterate_with(methods(), lambda x: scale * (matrix @ (scale * x)), most_gain=np.inf)
 
 
 def _dissection(

@@ -24,7 +24,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _thread_count() -> int:
+def thread_count() -> int:
     """As many threads as BLAS would use."""
     if libraries := _blas().info():
         return max(library["num_threads"] or 1 for library in libraries)
@@ -90,7 +90,7 @@ def with_progress(
 
 
 def _map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    threads = min(_thread_count(), len(items), _MOST_THREADS)
+    threads = min(thread_count(), len(items), _MOST_THREADS)
     with _blas_on_one_thread() if threads > 1 else nullcontext(False) as has_the_cores:
         if not has_the_cores:
             yield from map(function, items)

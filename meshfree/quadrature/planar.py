@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from meshfree.arrays import Array
+from meshfree.caching import Cache
 from meshfree.errors import warn
 from meshfree.geometry import Domain
 from meshfree.geometry.arrangement import split_where_they_meet
@@ -19,6 +20,7 @@ from meshfree.geometry.curves import OFF_CENTRE, Curves
 from meshfree.geometry.levelset import LevelSet
 from meshfree.geometry.ragged import any_of, expand, intervals
 from meshfree.geometry.roots import sign_changes
+from meshfree.geometry.search import Boxes
 from meshfree.geometry.tracing import trace
 from meshfree.quadrature.rules import (
     Rule,
@@ -33,6 +35,7 @@ from meshfree.quadrature.selection import Selection
 
 _CROWDED = 12  # trapezoids in a box, above which the narrow ones get fewer points
 _UNEVEN = 0.03  # how far the parameters of a floor and a ceiling may be from proportional
+_last_clipped: Cache[tuple[Domain, tuple[Array, Curves]]] = Cache(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,15 @@ class _Trapezoids:
 def boundary_rule(
     domain: Domain, lower: Array, upper: Array, order: int, selection: Selection
 ) -> Rule:
-    rule = _along(domain.curves, domain, lower, upper, order, selection)
+    if selection.levels or selection.condition:
+        box, curves = _chosen(domain.curves, domain, selection).in_boxes(
+            lower, upper, domain.rounding
+        )
+    else:
+        box, curves = _boundary_in(domain, lower, upper)
+        is_chosen = selection.accepts(curves.labels)
+        box, curves = box[is_chosen], curves if is_chosen.all() else curves[is_chosen]
+    rule = _along(box, curves, domain, (lower, upper), order)
     if domain.cracks is None:
         return rule
     faces = on_faces(domain.cracks.faces, domain, lower, upper, order, selection)
@@ -64,18 +75,28 @@ def on_faces(
     faces: Curves, domain: Domain, lower: Array, upper: Array, order: int, selection: Selection
 ) -> Rule:
     """A rule on faces of cracks, whose points lie just within their own side."""
-    rule = _along(faces, domain, lower, upper, order, selection)
+    parts = _chosen(faces, domain, selection).in_boxes(lower, upper, domain.rounding)
+    rule = _along(*parts, domain, (lower, upper), order)
     assert domain.cracks is not None and rule.normals is not None
     return replace(rule, points=rule.points - domain.cracks.clearance * rule.normals)
 
 
-def _along(
-    curves: Curves, domain: Domain, lower: Array, upper: Array, order: int, selection: Selection
-) -> Rule:
-    box, curves = _chosen(curves, domain, selection).in_boxes(lower, upper, domain.rounding)
+def _boundary_in(domain: Domain, lower: Array, upper: Array) -> tuple[Array, Curves]:
+    """The parts of the boundary in boxes. The rules of one problem ask for the same in turn."""
+
+    def clip() -> tuple[Domain, tuple[Array, Curves]]:  # the domain must outlive its id
+        return domain, domain.curves.in_boxes(lower, upper, domain.rounding)
+
+    return _last_clipped.get((id(domain), lower.tobytes(), upper.tobytes()), clip)[1]
+
+
+def _along(box: Array, curves: Curves, domain: Domain, boxes: Boxes, order: int) -> Rule:
+    """A rule on curves, each of which lies within its `box`."""
+    lower, upper = boxes
     # A curve through a corner leaves a speck in boxes that hold nothing of the domain.
     proper = np.abs(curves.chords).max(axis=1) > 4 * domain.rounding
-    box, curves = box[proper], curves[proper]
+    if not proper.all():
+        box, curves = box[proper], curves[proper]
     aligned = curves.is_straight & (np.abs(curves.chords).min(axis=1) <= domain.rounding)
     counts = np.where(aligned, order, slanted_order(order))
     crowded = curves.is_straight & (np.bincount(box)[box] > _CROWDED)
@@ -136,8 +157,11 @@ def domain_rule(
         return inside & selection.condition(points) if selection.condition else inside
 
     snap = domain.rounding
-    curves = dividing_curves(domain, selection.levels, selection.condition is not None)
-    box, curves = entering(curves, lower, upper, snap)
+    if selection.levels or domain.cracks is not None:
+        curves = dividing_curves(domain, selection.levels, selection.condition is not None)
+        box, curves = entering(curves, lower, upper, snap)
+    else:
+        box, curves = _off_faces(*_boundary_in(domain, lower, upper), (lower, upper), snap)
     cut, local = np.unique(box, return_inverse=True)
     full = chosen(lower + OFF_CENTRE * (upper - lower))
     full[cut] = False
@@ -151,9 +175,13 @@ def domain_rule(
 
 def entering(curves: Curves, lower: Array, upper: Array, snap: float) -> tuple[Array, Curves]:
     """The parts of the curves in boxes, but not along their faces, and the box of each."""
-    box, curves = curves.in_boxes(lower, upper, snap)
+    return _off_faces(*curves.in_boxes(lower, upper, snap), (lower, upper), snap)
+
+
+def _off_faces(box: Array, curves: Curves, boxes: Boxes, snap: float) -> tuple[Array, Curves]:
+    lower, upper = boxes
     enters = np.all((curves.upper > lower[box] + snap) & (curves.lower < upper[box] - snap), axis=1)
-    return box[enters], curves[np.asarray(enters)]
+    return box[enters], curves[np.asarray(enters)].untagged()
 
 
 def trapezoids(
@@ -200,9 +228,9 @@ def _lead(curves: Curves, pieces: _Trapezoids, snap: float) -> tuple[Array, Arra
     The leader is the one that is closer to turning vertical.
     """
     both, axis = np.append(pieces.floor, pieces.ceiling), np.tile(pieces.axis, 2)
-    a = curves.solve(both, axis, np.tile(pieces.start, 2), snap)
-    b = curves.solve(both, axis, np.tile(pieces.stop, 2), snap)
-    rates = np.abs([curves.rate(both, axis, a), curves.rate(both, axis, b)])
+    twice, ends = np.tile([both, axis], 2), np.repeat([pieces.start, pieces.stop], 2, axis=0)
+    t = curves.solve(twice[0], twice[1], ends.ravel(), snap)
+    (a, b), rates = t.reshape(2, -1), np.abs(curves.rate(twice[0], twice[1], t)).reshape(2, -1)
     evenness = rates.min(axis=0) / np.maximum(rates.max(axis=0), 1e-300) + curves.is_straight[both]
     count = len(pieces.box)
     leader = np.arange(count) + count * (evenness[count:] < evenness[:count])

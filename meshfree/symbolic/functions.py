@@ -83,7 +83,10 @@ def _cut(function: ArrayFunction) -> ArrayFunction:
 
 
 def _has_fast_tangent(x: Any) -> bool:
-    """With AVX-512, NumPy's tangent of doubles is ten times as fast as its sine and cosine."""
+    """With AVX-512, NumPy's tangent of doubles is ten times as fast as its sine and cosine.
+
+    These are then taken from t = tan(x/2), as 2t / (1 + t²) and (1 - t²) / (1 + t²).
+    """
     return getattr(x, "dtype", None) == np.float64 and x.size > 500 and _is_tangent_vectorised()
 
 
@@ -96,15 +99,21 @@ def _is_tangent_vectorised() -> bool:
 def _sin(x: Array) -> Array:
     if not _has_fast_tangent(x):
         return np.sin(x)
-    t = np.tan(0.5 * x)
-    return 2 * t / (1 + t * t)
+    t = 0.5 * x
+    below = np.tan(t, out=t) ** 2
+    below += 1
+    t *= 2
+    return np.divide(t, below, out=t)
 
 
 def _cos(x: Array) -> Array:
     if not _has_fast_tangent(x):
         return np.cos(x)
-    square = np.tan(0.5 * x) ** 2
-    return (1 - square) / (1 + square)
+    t = 0.5 * x
+    np.square(np.tan(t, out=t), out=t)
+    above = 1 - t
+    t += 1
+    return np.divide(above, t, out=t)
 
 
 def _of_reciprocal(function: ArrayFunction) -> ArrayFunction:

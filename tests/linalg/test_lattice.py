@@ -47,7 +47,7 @@ def solve_for_quadratic(case, cells, degree):
     return mf.errornorm(exact, mf.solve(a == L, bcs=bcs))
 
 
-MOST_STEPS = {"dirichlet": 16, "robin": 20, "varying": 18, "convection": 12, "elastic": 34}
+MOST_STEPS = {"dirichlet": 22, "robin": 28, "varying": 24, "convection": 16, "elastic": 48}
 
 
 @pytest.mark.parametrize("case", ["dirichlet", "convection", "elastic"])
@@ -75,7 +75,7 @@ def test_a_free_constant_is_removed(steps, always):
     u, v = mf.TrialFunction(V), mf.TestFunction(V)
     uh = mf.solve(dot(grad(u), grad(v)) * dx == -6 * x * v * dx)
     assert mf.errornorm(x**3 - 3 * x, uh) < 1e-10
-    assert 0 < max(steps) < 25
+    assert 0 < max(steps) < 35
 
 
 def test_waves_are_left_to_a_factorisation(steps, always):

@@ -89,5 +89,6 @@ class Grid:
 
     def _cell_of(self, points: Array) -> Array:
         """The flat index of the cell that is nearest to each point."""
-        index = np.clip((points - self.origin) / self.widths, 0, np.subtract(self.shape, 1))
-        return np.ravel_multi_index(tuple(index.astype(int).T), self.shape)
+        axes = zip(points.T, self.origin, self.widths, self.shape, strict=True)
+        index = [np.clip((x - start) / h, 0, count - 1).astype(int) for x, start, h, count in axes]
+        return np.ravel_multi_index(index, self.shape)
