@@ -94,18 +94,30 @@ def _measure(curves: Curves, spacing: Spacing, diameter: float) -> tuple[Array, 
         counts += (_SAMPLES * np.linalg.norm(curves.chords, axis=1) / diameter).astype(int)
     index, rank = expand(counts)
     positions = np.append(index + rank / counts[index], len(curves))
-    for _ in range(40):
-        index = positions[:-1].astype(int)
-        a, b = (curves.point(index, ends - index) for ends in (positions[:-1], positions[1:]))
-        at_a, at_b = spacing(a), spacing(b)
-        lengths = np.linalg.norm(b - a, axis=1)
-        measured = positions, np.append(0, np.cumsum(2 * lengths / (at_a + at_b)))
-        steep = np.abs(np.log(at_a / at_b)) > 0.05
+    # Both ends of each step, since the last step of a loop does not end where the next begins.
+    ends = np.stack([curves.point(index, t - index) for t in (positions[:-1], positions[1:])])
+    sizes = spacing(ends.reshape(-1, 2)).reshape(2, -1)
+    for rounds_left in reversed(range(40)):
+        (at_a, at_b), lengths = sizes, np.linalg.norm(ends[1] - ends[0], axis=1)
+        changes = np.abs(np.log(at_a / at_b))
         # A dip in the middle of a step shows only in the steps beside it.
-        is_lowest = (at_a[1:-1] < at_a[:-2]) & (at_b[1:-1] < at_b[2:])
-        steep[1:-1] |= is_lowest & (np.log(at_a[:-2] / at_a[1:-1]) > 0.02)
-        steep &= lengths > 1e-9 * diameter
-        if not steep.any() or len(positions) > 1e6:
+        slopes = np.pad(changes / lengths.clip(1e-9 * diameter), 1)
+        steep = (changes > 0.05) | (np.maximum(slopes[:-2], slopes[2:]) * lengths > 0.15)
+        split = np.flatnonzero(steep & (lengths > 1e-9 * diameter))
+        if not len(split) or not rounds_left or len(positions) > 1e6:
             break
-        positions = np.sort(np.append(positions, (positions[:-1] + positions[1:])[steep] / 2))
-    return measured
+        middles, index = (positions[split] + positions[split + 1]) / 2, positions[split].astype(int)
+        points = curves.point(index, middles - index)
+        positions = np.insert(positions, split + 1, middles)
+        ends, sizes = (
+            _with_middles(ends, split, points),
+            _with_middles(sizes, split, spacing(points)),
+        )
+    return positions, np.append(0, np.cumsum(2 * lengths / (at_a + at_b)))
+
+
+def _with_middles(ends: Array, split: Array, middles: Array) -> Array:
+    """The values (2, n) at both ends of each step, once the steps `split` are halved."""
+    return np.stack(
+        [np.insert(ends[0], split + 1, middles, 0), np.insert(ends[1], split, middles, 0)]
+    )

@@ -102,8 +102,8 @@ class GradedInterior:
     def can_hold(self, count: int) -> bool:
         return 0.6 * self.room - 1 <= count <= 1.6 * self.room
 
-    def nodes(self, count: int) -> Array:
-        """The boundary nodes, followed by `count` interior ones."""
+    def nodes(self, count: int, rounds: int = 4) -> Array:
+        """The boundary nodes, followed by `count` interior ones after rounds of repulsion."""
         turns = (np.arange(count) + _PHASE) * self.room / max(count, 1)
         chosen = np.searchsorted(np.cumsum(self.shares), turns)
         centres = self.centres[chosen]
@@ -114,7 +114,7 @@ class GradedInterior:
             [self.boundary, np.where(self.domain.inside(points)[:, None], points, centres)]
         )
         movable = np.arange(len(points)) >= len(self.boundary)
-        return repel(self.domain, points, movable, self.spacing, self.h, 4)
+        return repel(self.domain, points, movable, self.spacing, self.h, rounds)
 
 
 def _is_clear(tree: KDTree, points: Array, radii: Array) -> Array:

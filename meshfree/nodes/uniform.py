@@ -38,7 +38,7 @@ def nodes_spaced(domain: Domain, spacing: Spacing, inner: float, least: int) -> 
         ample = round(4 * inner)
         boundary = (CurveNodes if domain.dim == 2 else SurfaceNodes)(domain, spacing, ample)(1.0)
         interior = GradedInterior(domain, boundary, 1.0, ample, spacing)
-        return interior.nodes(round(interior.room))
+        return interior.nodes(round(interior.room), rounds=2)  # more do not lower the error
     return uniform_nodes(domain, max(round(inner) + 1, least), spacing)
 
 
