@@ -15,6 +15,9 @@ _MOST_ROOTS_A_NODE = 4  # a thin domain leaves most of its bounding box empty
 #: round number, so that rounding does not decide the count for nodes on a grid.
 _LEFT_OVER = 0.137
 _GRADED = 3.0  # a ratio of wide to narrow spacings that even nodes, and random ones, do not reach
+#: By dimension: how many times its share of nodes a box may hold, where only some of them are too
+#: close for it. Halving it would make 2^d boxes, and as many again in each box beside it.
+_FULLEST = {1: 1.0, 2: 2.0, 3: 3.0}
 _TYPICAL = 0.4  # a quantile below the median, as nodes on the boundary overstate their spacing
 
 
@@ -79,7 +82,8 @@ def grow_tree(density: Density, box_steps: float, least_width: float) -> Tree:
 
     narrowest = min(np.diff(axis).min() for axis in knots)
     depths = np.minimum(depths, math.floor(math.log2(narrowest / least_width)))
-    return Tree(knots, _refine(shape, positions, depths))
+    room = (box_steps * density.steps / (extent / shape).max()) ** len(shape)
+    return Tree(knots, _refine(shape, positions, depths, room))
 
 
 def corners(dim: int) -> Array:
@@ -116,20 +120,26 @@ def _roots_and_depths(extent: Array, widths: Array) -> tuple[Array, Array]:
     return shape, np.ceil(np.log2((extent / shape).max() / widths) - leeway).astype(int)
 
 
-def _refine(shape: Array, positions: Array, depths: Array) -> list[Generation]:
+def _refine(shape: Array, positions: Array, depths: Array, room: Array) -> list[Generation]:
     """Halve the boxes around the vertex nearest to each node, down to the depth of that node.
 
-    Then every vertex of the node's own box is surrounded by boxes of the same size.
+    Then every vertex of the node's own box is surrounded by boxes of the same size. The last
+    halving is spared if the nodes at that vertex have enough `room` (n,) on average. That is the
+    volume of the box that each asks for, in units of a root's.
     """
     dim, generations = len(shape), []
     index = lattice(tuple(shape))
     while len(index):
-        positions, depths = positions[depths > 0], depths[depths > 0] - 1
         vertices = np.floor(positions + 0.5001).astype(int)  # nodes of a grid often lie half way
-        around = np.maximum(vertices[:, None] - corners(dim), 0).reshape(-1, dim)
+        vertex = number_rows(vertices)
+        is_full = np.bincount(vertex) > _FULLEST[dim] * np.bincount(vertex, room)
+        asks = depths > np.where(is_full[vertex], 0, 1)
+        around = np.maximum(vertices[asks, None] - corners(dim), 0).reshape(-1, dim)
         numbers = number_rows(np.vstack([index, around]))
         is_halved = np.isin(numbers[: len(index)], numbers[len(index) :])
         generations.append(Generation(index, shape, is_halved))
         index = (2 * index[is_halved, None] + corners(dim)).reshape(-1, dim)
-        shape, positions = 2 * shape, 2 * positions
+        goes_on = np.bincount(vertex, asks)[vertex] > 0
+        shape, positions, depths = 2 * shape, 2 * positions[goes_on], depths[goes_on] - 1
+        room = 2**dim * room[goes_on]
     return generations
