@@ -73,6 +73,9 @@ class BumpBasis(Basis):
         dim, self.boxes, self._basis = basis.domain.dim, basis.boxes, basis
         self._degree = int(np.clip(basis.gauss_points, _LEAST_DEGREE, _HIGHEST_DEGREE))
         self.gauss_points = max(basis.gauss_points, self._degree) + 2
+        has_spare_points = basis.gauss_points >= max(basis.approximation_order, _LEAST_DEGREE) + 2
+        if basis.is_sparse and has_spare_points:  # enough for a wave times a polynomial of it
+            self.gauss_points = basis.gauss_points
         self._tree = BoxTree(*self.boxes)
         #: The vertex (p, d) of each patch, and its corners.
         self.vertices, self.lower, self.upper = _patches(self.boxes, self._tree)
