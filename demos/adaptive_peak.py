@@ -1,7 +1,7 @@
 """A peak twenty times narrower than the first nodes are apart.
 
 Solve -Δu = f on the unit square for u = exp(-10⁵ r²), with r measured from (0.51, 0.117). The first
-solutions are wholly wrong, and the estimate says so. It also says where, and adapt closes in.
+solution is wholly wrong, and the estimate says so. The source shows how close the nodes must be.
 """
 
 import matplotlib.pyplot as plt

@@ -36,6 +36,10 @@ _FEWEST = {1: 20, 2: 200, 3: 400}
 _RATE = {1: 4, 2: 4, 3: 3}
 #: Below this tolerance, two more degrees save more nodes than they cost.
 _STRICT = 1e-5
+#: The slope of the spacing where the error does not ask for a gentler one.
+_SLOPE = {1: 0.3, 2: 0.35, 3: 0.4}
+#: Measured on plane waves, by dimension: at these rates, and at two more.
+_NYQUIST = {1: (3.1, 2.3), 2: (3.8, 3.0), 3: (3.8, 3.0)}
 #: Users read stresses at holes, which a norm hardly feels. So in the plane, where it is cheap, the
 #: nodes there are this much closer than a count would put them. That gives Kirsch's to 0.3 %.
 _AT_HOLES = {1: 1.0, 2: 0.3, 3: 1.0}
@@ -59,6 +63,9 @@ class Family:
         #: The rate at which the error falls with the spacing, and the degree that gives it.
         self.rate = _RATE[dim] + 2 * (tolerance < _STRICT)
         self.degree = self.rate + int(self._orders.max() > 1)
+        #: κ: at a spacing h, a wave of wavenumber k has the relative error (kh/κ)^rate.
+        self.nyquist = _NYQUIST[dim][tolerance < _STRICT]
+        self.slope = _SLOPE[dim]
         self.coarsest = even_step(self.domain, _FEWEST[dim])
         self.finest = _FINEST * self.domain.tolerance
 

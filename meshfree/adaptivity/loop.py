@@ -8,7 +8,8 @@ import numpy as np
 
 from meshfree.adaptivity.family import Family
 from meshfree.adaptivity.run import Pass, Run
-from meshfree.adaptivity.sizing import next_spacing
+from meshfree.adaptivity.sizing import NEAR, next_spacing
+from meshfree.adaptivity.sources import forecast
 from meshfree.arrays import as_count, as_positive, format_point
 from meshfree.assembly import assemble
 from meshfree.boundary import Conditions
@@ -32,11 +33,10 @@ Goal = Callable[[Function], Form]
 
 #: By dimension. A pass of this size takes some minutes at most.
 _MOST_UNKNOWNS = {1: 20_000, 2: 150_000, 3: 40_000}
-#: A pass aims this far below the tolerance, but at no more than one digit and thrice the nodes.
-_AIM, _BEST_GAIN, _MOST_GROWTH = 0.85, 0.1, 3.0
-#: Nodes may move apart by this factor, until a pass has missed the tolerance that it aimed at.
-#: Each such miss lowers the aim, by at most the second factor.
-_WIDEST, _MOST_CAUTION = 2.0, 0.7
+_AIM = 0.85  # of the tolerance
+#: Nodes may move apart by this factor, until so many passes have missed a tolerance that was near.
+_WIDEST, _MOST_MISSES = 2.0, 2
+_MOST_CAUTION = 0.7  # each such miss lowers the aim, by at most this factor
 #: The error has stalled if so many passes do not halve it.
 _PATIENCE = 5
 _MOST_PASSES = 40
@@ -105,7 +105,8 @@ class _Loop:
         self.family = Family(stated, tolerance ** (self.power / 2), most)
         self.passes: list[Pass] = []
         self.spacing: Spacing | None = None
-        self._aim: float | None = None
+        self._aim, self._misses, self._was_to_be_last = _AIM * tolerance, 0, False
+        self._residual = stated.residual  # on the space of the last pass
 
     def run(self) -> str | None:
         """Make passes. Returns what kept them from the tolerance, if anything did."""
@@ -152,20 +153,25 @@ class _Loop:
         space, patches = last.solution.space, last.estimate.patches
         basis = max(space.bases, key=lambda basis: basis.size)
         error = max(last.estimate.relative, self.tolerance)
-        if self._aim is not None:  # the last pass was meant to be the last
+        if self._was_to_be_last:
+            self._misses += 1
             self._aim *= max(math.sqrt(_AIM * self.tolerance / error), _MOST_CAUTION)
-        kept = ((self._aim or _AIM * self.tolerance) / error) ** self.power
-        wanted = next_spacing(
-            patches,
-            # A region's own features may have made its nodes closer than they were asked to be.
-            np.minimum((self.spacing or basis.spacing)(patches.vertices), patches.radii),
+        # A region's own features may have made its nodes closer than they were asked to be.
+        steps = np.minimum((self.spacing or basis.spacing)(patches.vertices), patches.radii)
+        is_near, source = error < NEAR * self._aim, None
+        if self.goal is None and not is_near:
+            with held_warnings():  # about the data, which the pass has given
+                source = forecast(self._residual, last.estimate, steps, self.family, self._aim)
+        wanted, arrives = next_spacing(
+            last.estimate,
+            steps,
+            source,
             self.family,
-            kept=max(kept, _BEST_GAIN**2),
-            growth=min(_MOST_GROWTH, self.most / space.dim),
-            widest=_WIDEST if self._aim is None else 1,
+            kept=(self._aim / error) ** self.power,
+            room=self.most / space.dim,
+            widest=_WIDEST if self._misses < _MOST_MISSES else 1,
         )
-        if kept > _BEST_GAIN**2 and self._aim is None:
-            self._aim = _AIM * self.tolerance
+        self._was_to_be_last = arrives and is_near
         self._solve_with(wanted, last.solution)
 
     def _solve_with(self, wanted: Spacing, guess: Function | None) -> None:
@@ -179,6 +185,7 @@ class _Loop:
         self.passes[-1].warnings.extend(warnings)
 
     def _solved(self, stated: Statement) -> Pass:
+        self._residual = stated.residual
         start, value = time.perf_counter(), complex(math.nan)
         with held_warnings() as warnings:
             solution = stated.solve()

@@ -48,6 +48,9 @@ class Patches:
     radii: Array
     volumes: Array
     shares: Array
+    #: For some equations: the derivatives o in the norm, and for each patch the c with which a
+    #: source f of wavenumber k adds c ∫|f|² / k^(2o) to the square of the relative size.
+    compliances: dict[int, tuple[int, Array]]
 
     def densities(self, points: Array) -> Array:
         """The share (n,) for each unit of volume, in the patch that is nearest to each point."""
@@ -122,13 +125,15 @@ def estimate_norm(solution: Solution, *, in_h1: bool = False) -> Estimate:
     squares, sizes = errors.of(solution.residual), errors.sizes()
     errors.moments.integrate()
     found = {j: square() for j, square in squares.items()}
-    shares = {
-        j: found[j] / (max(sizes[response.subject](), _LEAST_SIZE**2 * found[j].sum()) or 1)
+    scales = {
+        j: max(sizes[response.subject](), _LEAST_SIZE**2 * found[j].sum()) or 1
         for j, response in errors.responses.items()
     }
+    shares = {j: found[j] / scale for j, scale in scales.items()}
     absolute, relative = (math.sqrt(sum(map(np.sum, d.values()))) for d in (found, shares))
     norm = "energy" if errors.in_energy else "H1"
-    return Estimate(absolute, relative, norm, solution.uh.space.domain, errors.located(shares))
+    patches = errors.located(shares, scales)
+    return Estimate(absolute, relative, norm, solution.uh.space.domain, patches)
 
 
 def estimate_goal(solution: Solution, goal: Form, value: complex) -> Estimate:
@@ -163,7 +168,7 @@ def estimate_goal(solution: Solution, goal: Form, value: complex) -> Estimate:
         shares[rows[0]] = np.sqrt(first * second)
     absolute = float(sum(map(np.sum, shares.values())))
     relative = absolute / (max(abs(value), _LEAST_SIZE * absolute) or 1)
-    return Estimate(absolute, relative, "goal", uh.space.domain, errors.located(shares))
+    return Estimate(absolute, relative, "goal", uh.space.domain, errors.located(shares, {}))
 
 
 #: Gives a number for each patch of a component, once the moments are integrated.
@@ -264,8 +269,11 @@ class _Errors:
     def _volumes(self, j: int) -> Array:
         return np.abs(np.concatenate(self.responses[j].volumes())).clip(np.finfo(float).tiny)
 
-    def located(self, shares: dict[int, Array]) -> Patches:
-        """The shares on the patches of the largest basis, to which those of the others move."""
+    def located(self, shares: dict[int, Array], scales: dict[int, float]) -> Patches:
+        """The shares on the patches of the largest basis, to which those of the others move.
+
+        `scales` are the squares of the sizes to which the errors of the equations are relative.
+        """
 
         def vertices(j: int) -> Array:
             return np.vstack([leaf.vertices for leaf in self.moments.leaves(j)])
@@ -284,7 +292,13 @@ class _Errors:
                 nearest = KDTree(points).query(vertices(j), [1, 2, 3])[1].clip(max=len(points) - 1)
                 np.add.at(total, nearest, own[:, None] / nearest.shape[1])
         total /= total.sum() or 1
-        return Patches(points, widths[is_kept].max(axis=1) / 2, volumes[is_kept], total)
+        compliances = {
+            j: (response.order, response.compliances(self.in_energy)[is_kept] / scales[j])
+            for j, response in self.responses.items()
+            if j in scales and bases[j] == bases[main] and not response.is_constraint
+        }
+        radii = widths[is_kept].max(axis=1) / 2
+        return Patches(points, radii, volumes[is_kept], total, compliances)
 
 
 def _squared(expr: sympy.Expr) -> sympy.Expr:

@@ -67,9 +67,7 @@ class Response:
 
     def on_leaf(self, k: int, in_energy: bool) -> tuple[Array, Array]:
         """The squares (p, w) of each wave's norm, and of its residual."""
-        leaf, volumes = self._leaves[k], np.abs(self.volumes()[k])
-        slots = itertools.product(range(leaf.domain.dim), repeat=self.order)
-        sobolev = volumes[:, None] * sum(_size(leaf, axes, axes) for axes in slots)
+        leaf, sobolev = self._leaves[k], self._sobolev(k)
         terms = [(t, means()[k][:, None], _size(leaf, t.test, t.trial)) for t, means in self._terms]
         if self.is_constraint:
             return sobolev, np.sum([np.abs(c * size) ** 2 for _, c, size in terms], axis=0)
@@ -86,6 +84,22 @@ class Response:
         if in_energy:
             return stiff, stiff**2
         return sobolev, (stiff + flow) * (stiff + (_ACROSS_FLOW if top > 1 else 1) * flow)
+
+    def compliances(self, in_energy: bool) -> Array:
+        """How softly (p,) each patch yields to its waves: 1/K for -K Δu in energy, 1/K² in H¹."""
+
+        def on_leaf(k: int) -> Array:
+            norms, responses = self.on_leaf(k, in_energy)
+            ratios = np.divide(norms, responses, np.zeros_like(norms), where=responses > 0)
+            return (ratios * self._sobolev(k)).mean(axis=1)
+
+        return np.concatenate([on_leaf(k) for k in range(len(self._leaves))])
+
+    def _sobolev(self, k: int) -> Array:
+        """The squares (p, w) of each wave's seminorm."""
+        leaf, volumes = self._leaves[k], np.abs(self.volumes()[k])
+        slots = itertools.product(range(leaf.domain.dim), repeat=self.order)
+        return volumes[:, None] * sum(_size(leaf, axes, axes) for axes in slots)
 
 
 def _terms(tangent: Bilinear, j: int, count: int) -> Iterator[Term]:

@@ -7,6 +7,8 @@ from math import log, pi, sin
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sympy import Eq, Piecewise, Rational, atan, atan2, exp, sqrt, tanh
 
 import meshfree as mf
@@ -70,6 +72,27 @@ def test_nists_problems_take_half_the_unknowns_of_ngsolve(domain, exact, toleran
     check(run, exact, tolerance)
     assert run.dofs[0] == 400
     assert run.dofs[-1] <= ngsolve / 2
+    assert len(run.dofs) <= 3
+
+
+@settings(max_examples=4)
+@given(st.floats(0.2, 0.8), st.floats(2.5, 4), st.sampled_from([1e-3, 1, 1e3j]))
+def test_a_narrow_source_is_met_in_few_passes_whatever_the_stiffness(middle, digits, stiffness):
+    c, s = mf.Constant(middle), mf.Constant(10**digits)
+    V, exact = mf.SplineSpace(LINE, 0.05), exp(-s * (x - c) ** 2)
+    u, v = arguments(V)
+    equation = stiffness * slopes(u, v) * dx == -stiffness * exact.diff(x, 2) * v * dx
+    run = mf.adapt(equation, bcs=mf.DirichletBC(V, exact), tolerance=1e-4)
+    check(run, exact, 1e-4)
+    assert len(run.dofs) <= 3
+
+
+@slow
+def test_a_narrow_front_that_crosses_a_curved_wall():
+    exact = tanh(25 * (x + y**2 / 2 - 0.2))
+    run = poisson(mf.LocalRBFSpace(mf.Disk((0, 0), 1), 400), exact)
+    check(run, exact, 1e-3)
+    assert len(run.dofs) <= 3
 
 
 def test_a_root_and_a_layer_on_a_line():

@@ -1,0 +1,163 @@
+"""The error that a narrow source will cause, on nodes far finer than the present ones.
+
+An estimate sees waves about as short as the spacing, so it would close in on a narrow source pass
+by pass. The source itself can be looked at on any scale. At a spacing h, a wave of wavenumber k
+keeps the share (kh/κ)^p of its size as an error, where κ is about π. For -Δu = f, the error is
+therefore (h/κ)^p times the size of derivative p - 1 of f, which Gauss' points give box by box.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+
+import numpy as np
+import sympy
+from numpy.polynomial import legendre
+from scipy.spatial import KDTree
+
+from meshfree.adaptivity.family import Family
+from meshfree.arrays import Array
+from meshfree.assembly import Assembler
+from meshfree.assembly.integral import Integral
+from meshfree.assembly.partition import partition
+from meshfree.estimation.estimate import Estimate
+from meshfree.forms import Form, Function, Kind, Spacing, rhs
+from meshfree.forms.transformations import substitute
+from meshfree.geometry.search import Boxes, lattice, overlapping_pairs
+from meshfree.quadrature import gauss, halve, tensor_rule
+from meshfree.symbolic import coordinates
+
+_BOX_STEPS = 4  # of the wanted spacing: up to this width, Gauss' points resolve the source
+_UNRESOLVED = 2.0  # kh, from where on the present nodes miss a wave
+_MOST_ROUNDS = 8
+_MOST_POINTS = 2**19
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What the source does in each of m boxes. Errors are squared and relative."""
+
+    lower: Array
+    upper: Array
+    #: The error at a spacing of one.
+    errors: Array
+    #: The part of the solution that the present nodes miss.
+    missed: Array
+    #: The nearest patch of the estimate.
+    patch: Array
+
+    def __getitem__(self, rows: Array) -> "Forecast":
+        return Forecast(*(array[rows] for array in vars(self).values()))
+
+
+def _loads(residual: Form) -> Form:
+    """The volume terms that hold no unknown, nor any other function."""
+    volume = residual.part(Kind.VOLUME)
+    data = rhs(volume) if volume.trial_space is not None else -volume
+    return substitute(data, lambda f: 0 if isinstance(f.terminal, Function | Spacing) else None)
+
+
+def forecast(
+    residual: Form, estimate: Estimate, steps: Array, family: Family, aim: float
+) -> Forecast | None:
+    """On boxes that resolve the source for a relative error `aim`; None if nothing is missed."""
+    found = [
+        _Source(integral, estimate, steps, family).resolved(aim)
+        for integral in _varying(_loads(residual), family.domain.dim)
+    ]
+    whole = _joined(found) if found else None
+    return whole if whole and whole.missed.any() else None
+
+
+def _varying(loads: Form, dim: int) -> Iterator[Integral]:
+    """The integrals whose data is not constant."""
+    for measure, integrand in loads.integrals.items():
+        if integrand != 0 and not integrand.has(sympy.nan, sympy.zoo):
+            for integral in Assembler().integrals(Form({measure: integrand})):
+                program = integral.integrand.program
+                if program.inputs or any(e.has(*coordinates(dim)) for e in program.expressions):
+                    yield integral
+
+
+class _Source:
+    """One integral of the loads."""
+
+    def __init__(
+        self, integral: Integral, estimate: Estimate, steps: Array, family: Family
+    ) -> None:
+        self._integrand, self._rule = integral.integrand, integral.rule
+        self._patches, self._steps, self._family = estimate.patches, steps, family
+        self._tree, self._points = KDTree(self._patches.vertices), family.rate + 2
+
+    def resolved(self, aim: float) -> Forecast:
+        """Start from the boxes of its quadrature, and halve those that are too wide."""
+        blocks, rate = partition(self._rule), self._family.rate
+        lower, upper = (corner[blocks.used] for corner in blocks.boxes)
+        done: list[Forecast] = []
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            is_whole = np.zeros(len(lower), dtype=bool)
+            is_whole[replace(self._rule, order=1).on_boxes((lower, upper))[0]] = True
+            new = self._on((lower[is_whole], upper[is_whole]))
+            whole = _joined([*done, new])
+            # Each box may have an equal share of the error.
+            allowed = aim**2 * max(1, whole.missed.sum()) / max(len(whole.lower), 1)
+            widths = (new.upper - new.lower).max(axis=1)
+            is_wide = new.errors * (widths / _BOX_STEPS) ** (2 * rate) > allowed
+            points = is_wide.sum() * (2 * self._points) ** lower.shape[1]
+            if not rounds_left or not 0 < points < _MOST_POINTS:
+                break
+            done.append(new[~is_wide])
+            # A box that the boundary or a jump cuts tells nothing, but its halves may.
+            wide, cut = (new.lower[is_wide], new.upper[is_wide]), np.flatnonzero(~is_whole)
+            around = 2 * wide[0] - wide[1], 2 * wide[1] - wide[0]
+            cut = cut[np.unique(overlapping_pairs((lower[cut], upper[cut]), around)[0])]
+            lower, upper = halve(np.vstack([wide[0], lower[cut]]), np.vstack([wide[1], upper[cut]]))
+        return whole
+
+    def _on(self, boxes: Boxes) -> Forecast:
+        (count, dim), rate = boxes[0].shape, self._family.rate
+        errors, missed = np.zeros((2, count))
+        near = self._tree.query(np.mean(boxes, axis=0), np.arange(min(2**dim, self._tree.n)) + 1)[1]
+        if not count:
+            return Forecast(*boxes, errors, missed, near[:, 0])
+        points, weights = tensor_rule(*boxes, self._points)
+        values = self._integrand.program.at(self._rule.place(points.reshape(-1, dim), None))
+        for ((j, _, alpha),), column in zip(self._integrand.terms, values.T, strict=True):
+            if any(alpha) or j not in self._patches.compliances:
+                continue
+            order, compliances = self._patches.compliances[j]
+            compliance = compliances[near].min(axis=1)  # the stiffer side of an interface
+            f, m = np.nan_to_num(column.reshape(count, -1), posinf=0, neginf=0), rate - order
+            plain = (weights * np.abs(f) ** 2).sum(axis=1)
+            derived = _derivative_squares(f, weights, boxes[1] - boxes[0], self._points, m)
+            errors += compliance * derived / self._family.nyquist ** (2 * rate)
+            k = (derived / plain.clip(1e-200)) ** (0.5 / m)
+            is_missed = k * self._steps[near[:, 0]] > _UNRESOLVED
+            missed[is_missed] += (compliance * plain)[is_missed] / k[is_missed] ** (2 * order)
+        return Forecast(*boxes, errors, missed, near[:, 0])
+
+
+def _joined(parts: list[Forecast]) -> Forecast:
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return Forecast(*map(np.concatenate, columns))
+
+
+def _derivative_squares(values: Array, weights: Array, widths: Array, points: int, m: int) -> Array:
+    """The integral (b,) of |Dᵐf|² over each box, from `values` (b, points^d) on its Gauss rule."""
+    total, dim = np.zeros(len(values)), widths.shape[1]
+    alphas = lattice((m + 1,) * dim)
+    for alpha in alphas[alphas.sum(axis=1) == m]:
+        matrix = reduce(np.kron, (_differentiation(points, k) for k in alpha))
+        squares = (weights * np.abs(values @ matrix.T) ** 2).sum(axis=1)
+        orderings = math.factorial(m) / math.prod(map(math.factorial, alpha))
+        total += orderings * squares / (widths ** (2 * alpha)).prod(axis=1)
+    return total
+
+
+@cache
+def _differentiation(points: int, order: int) -> Array:
+    """From values at Gauss' points on (0, 1) to those of a derivative."""
+    x = 2 * gauss(points)[0] - 1
+    derivatives = legendre.legval(x, legendre.legder(np.eye(points), order, scl=2)).T
+    return derivatives @ np.linalg.inv(legendre.legvander(x, points - 1))
