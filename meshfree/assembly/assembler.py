@@ -135,7 +135,7 @@ class Assembler:
         integrand, whole = (compile_form(f, domain.dim)[measure] for f in (form, form.whole))
         for rule in choose_rules(whole.program, measure, domain, _spaces_of(form.whole)):
             rule = replace(rule, order=rule.order + self._extra_points, choice=self._choice)
-            for view, needed in Integral(integrand, rule, spaces).derivatives().items():
+            for view, needed in Integral(integrand, rule, spaces).derivatives.items():
                 is_volume = measure.kind is Kind.VOLUME
                 view.basis.require_derivatives(max(map(sum, needed)), conforming=is_volume)
             if measure.degree is None and measure.kind is not Kind.POINT:
@@ -150,7 +150,7 @@ class Assembler:
         derivatives: dict[View, set[Derivative]] = defaultdict(set)
         fields: dict[Terminal, set[Field]] = defaultdict(set)
         for integral in integrals:
-            for view, needed in integral.derivatives().items():
+            for view, needed in integral.derivatives.items():
                 derivatives[view] |= needed
             for terminal, wanted in integral.integrand.program.fields_by_terminal().items():
                 fields[terminal].update(wanted)

@@ -48,6 +48,22 @@ class Integral:
         pairs = zip(self.spaces, key, strict=True)
         return tuple(V.offsets[i] + self.rule.view(V.bases[i], s)[1].start for V, (i, s) in pairs)
 
+    @cached_property
+    def _needed_terms(self) -> list[tuple[int, Key, Any]]:
+        """The number of each, its key, and its derivatives; those are None if it vanishes."""
+        needed = []
+        for number, term in enumerate(self.integrand.terms):
+            key, derivatives = tuple(slot[:2] for slot in term), tuple(slot[2] for slot in term)
+            if self._is_mirrored and key[0] > key[1]:
+                continue
+            # A constant basis is a factor 1, which leaves a vector or a number to integrate.
+            pairs = list(zip(self._views(key), derivatives, strict=True))
+            rest: Any = tuple(alpha for view, alpha in pairs if not view.basis.is_constant)
+            is_zero = any(any(alpha) for view, alpha in pairs if view.basis.is_constant)
+            needed.append((number, key, None if is_zero else rest[0] if len(rest) == 1 else rest))
+        return needed
+
+    @cached_property
     def derivatives(self) -> dict[View, set[Derivative]]:
         """What the test and trial bases must tabulate."""
         needed = defaultdict(set)
@@ -61,23 +77,19 @@ class Integral:
         """The share of one block: B_testᵀ diag(w·c) B_trial for each pair of components."""
         terms: dict[Key, dict[Any, Array]] = defaultdict(dict)
         coefficients = self.integrand.program(block.points, data)
-        for term, coefficient in zip(self.integrand.terms, coefficients, strict=True):
-            key, derivatives = tuple(slot[:2] for slot in term), tuple(slot[2] for slot in term)
-            if self._is_mirrored and key[0] > key[1]:
-                continue
-            if not np.isfinite(coefficient := np.asarray(coefficient) * 1.0).all():
+        for number, key, derivatives in self._needed_terms:
+            coefficient = coefficients[number]
+            if not np.isfinite(coefficient).all():
                 point = block.points[np.argmin(np.isfinite(coefficient))]
                 raise DataError(
                     f"The integrand is NaN or infinite at {format_point(point)}. "
                     "Make its data finite on the whole domain, and give each Piecewise a last "
                     "branch (value, True)."
                 )
-            weighted = block.weights * (np.abs(coefficient) if absolute else coefficient)
-            # A constant basis is a factor 1, which leaves a vector or a number to integrate.
-            is_constant = np.array([view.basis.is_constant for view in self._views(key)], bool)
-            if not any(map(any, itertools.compress(derivatives, is_constant))):
-                rest = tuple(itertools.compress(derivatives, ~is_constant))
-                terms[key][rest[0] if len(rest) == 1 else rest] = weighted
+            if derivatives is not None:
+                terms[key][derivatives] = block.weights * (
+                    np.abs(coefficient) if absolute else coefficient
+                )
 
         def share(views: list[View], weighted: dict[Any, Array]) -> Any:
             views = [view for view in views if not view.basis.is_constant]

@@ -11,10 +11,10 @@ from meshfree.solvers.corrections import Corrections
 from meshfree.solvers.mixing import Mixing
 from meshfree.solvers.problem import Problem
 
-#: A correction must shrink to this share of the one before, or else a new Jacobian is cheaper.
-_FAST_ENOUGH = 0.5
-#: Newton's own step must have done better than this, since the later ones do worse.
-PROMISING = 0.3
+#: The corrections must keep shrinking to this share, or else a new Jacobian is cheaper.
+FAST_ENOUGH = 0.5
+#: Mixing often recovers from a correction that has grown by less than this.
+_DIVERGED = 4
 #: About what a Jacobian and its factorisation cost, in steps.
 _STEPS_FOR_A_JACOBIAN = 24
 #: One step to move and one to confirm, which even the exact Jacobian needs.
@@ -25,6 +25,7 @@ _LEFT_OVER = 0.03
 _RESIDUAL_LAG = 100
 #: A residual within this share of the terms that cancel in it is rounding.
 _ROUNDING = 1e-14
+_TINY = 1e-300  # keeps a ratio of sizes finite
 
 
 def is_worn_out(problem: Problem) -> bool:
@@ -33,46 +34,48 @@ def is_worn_out(problem: Problem) -> bool:
 
 
 def converge(
-    problem: Problem, corrections: Corrections, residual: Array, moved: Callable[[], None]
+    problem: Problem,
+    corrections: Corrections,
+    residual: Array,
+    moved: Callable[[], None],
+    patience: int = 1,
 ) -> Array | None:
     """Go on from the unknown, whose `residual` is given, and call `moved` after each move.
 
-    Returns the multipliers of the null space at the solution. If the corrections shrink too slowly,
-    it returns None, and leaves the unknown at the last iterate that was an improvement.
+    Returns the multipliers of the null space at the solution. If a correction is not well below
+    that of `patience` steps before, it returns None, and leaves the unknown at the best iterate.
     """
     uh, mixing, first_residual = corrections.uh, Mixing(), residual
-    first = step = corrections.of(residual)[0]
+    step = corrections.of(residual)[0]
     # A component that should vanish is all rounding, so the sizes are not made relative.
     moving = corrections.unsettled(step, allow_rounding=False)
     weights = np.repeat(moving | ~moving.any(), np.diff(uh.space.offsets)) / corrections.scale
-    for count in range(2, _STEPS_FOR_A_JACOBIAN + 2):
-        before, last = uh.coefficients, step
-        uh.coefficients = mixing.next(before + step, weights * step)
+    best, sizes = uh.coefficients, [max(float(norm(weights * step)), _TINY)]
+    while len(sizes) <= _STEPS_FOR_A_JACOBIAN:
+        uh.coefficients = mixing.next(uh.coefficients + step, weights * step)
         moved()
         try:
             with np.errstate(all="ignore"):
                 (residual,) = problem.vectors(problem.load)
         except DataError:  # the step left the set on which the form is defined
             break
-        problem.extra_steps += count > _FEWEST_STEPS
         step, multipliers = corrections.of(residual)
-        contraction = norm(weights * step) / (norm(weights * last) or 1)
-        is_fast, share = (
-            contraction < _FAST_ENOUGH,
-            _LEFT_OVER / np.clip(contraction, _LEFT_OVER, 1),
-        )
-        if not corrections.unsettled(step, share, allow_rounding=not is_fast).any():
+        sizes.append(size := max(float(norm(weights * step)), _TINY))
+        problem.extra_steps += len(sizes) > _FEWEST_STEPS
+        best = uh.coefficients if size == min(sizes) else best
+
+        recent = np.array(sizes[-1 - patience :])
+        is_slow = len(recent) > patience and not size < FAST_ENOUGH * recent[0]
+        share = _LEFT_OVER / np.clip((recent[1:] / recent[:-1]).max(), _LEFT_OVER, 1)
+        if not corrections.unsettled(step, share, allow_rounding=is_slow).any():
             left = residual + problem.system.constraints @ multipliers
-            gain = float(norm(weights * step) / (norm(weights * first) or 1))
-            if _has_kept_pace(problem, corrections, first_residual, left, gain):
-                uh.coefficients = uh.coefficients + step
-                return multipliers
+            if not _has_kept_pace(problem, corrections, first_residual, left, size / sizes[0]):
+                break
+            uh.coefficients = uh.coefficients + step
+            return multipliers
+        if is_slow or not size < _DIVERGED * min(sizes):
             break
-        if not is_fast:
-            break
-    else:
-        return None
-    uh.coefficients = before
+    uh.coefficients = best
     moved()
     return None
 
@@ -87,7 +90,7 @@ def _has_kept_pace(
     """
     offsets = corrections.uh.space.offsets
     scale = np.repeat(np.maximum.reduceat(corrections.scale, offsets[:-1]), np.diff(offsets))
-    allowed = min(_RESIDUAL_LAG * gain, _FAST_ENOUGH) * norm(scale * first)
+    allowed = min(_RESIDUAL_LAG * gain, FAST_ENOUGH) * norm(scale * first)
     if norm(scale * last) <= allowed:
         return True
     terms = problem.system.magnitudes(corrections.uh.coefficients)

@@ -15,6 +15,9 @@ from meshfree.solvers.corrections import SMALL, Corrections
 from meshfree.solvers.problem import Problem
 
 _SHORTEST_STEP = 2.0**-14
+#: The steps in which a Jacobian of this solve must halve the correction. Mixing needs a few to
+#: learn the soft modes of a slender body, which change most from one iterate to the next.
+_PATIENCE = 5
 _SINGULAR_HERE = (
     "The Jacobian is singular at this iterate, as that of u³ or |∇u|∇u is at zero, so another "
     "start may help."
@@ -109,9 +112,11 @@ class Newton:
             report()
             if not unsettled(step).any():
                 break
-            if self._may_reuse and contraction < chord.PROMISING:
+            if self._may_reuse and contraction < chord.FAST_ENOUGH:
                 moved = self._update_lagged if is_lagging else lambda: None
-                found = chord.converge(problem, corrections, residual, moved)
+                # The mass of a time step leaves no soft modes.
+                patience = _PATIENCE if problem.rate is None else 1
+                found = chord.converge(problem, corrections, residual, moved, patience)
                 if found is not None and problem.keeps_null_space():
                     return found
             residual = self._linearise()

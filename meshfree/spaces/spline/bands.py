@@ -95,7 +95,7 @@ def contract_box(axes: Sequence[Axis], moments: dict[Term, Array]) -> Array:
 
     The moments fill the box of cells, and are laid out as (cell, moment, cell, moment, ...).
     """
-    return _sum_terms(moments, [partial(_contract_axis, axis) for axis in axes])[(), ()].ravel()
+    return sum_terms(moments, [partial(_contract_axis, axis) for axis in axes])[(), ()].ravel()
 
 
 def contract_cells(axes: Sequence[Axis], moments: dict[Term, Array], cell: Array) -> Array:
@@ -117,7 +117,7 @@ def contract_cells(axes: Sequence[Axis], moments: dict[Term, Array], cell: Array
     def local_matrices(some: slice) -> Array:
         views = {id(array): array[some] for array in moments.values()}
         sums = {term: views[id(array)] for term, array in moments.items()}
-        sums = _sum_terms(sums, [partial(along, k, some) for k in range(len(axes) - 1)])
+        sums = sum_terms(sums, [partial(along, k, some) for k in range(len(axes) - 1)])
         # The last step makes the largest arrays, so one product does it for all terms.
         last, count = cell[some, -1] - axes[-1].cells.start, axes[-1].bands
         arrays = np.hstack([array.reshape(len(last), count, -1) for array in sums.values()])
@@ -132,7 +132,7 @@ def contract_cells(axes: Sequence[Axis], moments: dict[Term, Array], cell: Array
     return stored
 
 
-def _sum_terms(
+def sum_terms(
     sums: dict[Term, Array], steps: Sequence[Callable[[int, int, Array], Array]]
 ) -> dict[Term, Array]:
     """Take each term through one step an axis, which gets the derivatives along that axis.

@@ -1,4 +1,4 @@
-"""The block for splines on one grid, which never tabulates a basis function."""
+"""The block for splines on one grid, which needs no tables of the basis functions."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -17,6 +17,10 @@ from meshfree.spaces.spline.products import Moments, sum_products
 from meshfree.spaces.spline.raw import RawSplines
 from meshfree.spaces.spline.stencils import ULPS, Constants
 
+#: A table of up to so many entries stays in the cache, and one product with it then beats several
+#: along the axes. Making it costs about as much as it saves in a few uses.
+_SMALL_TABLE, _FEW_USES = 2**18, 2
+
 
 def _splines(basis: Any) -> RawSplines:
     return basis.splines
@@ -27,6 +31,8 @@ class GridBlock(Block):
 
     `sum_products` turns the moments of all blocks into the matrix at once.
     """
+
+    _uses = 0
 
     @staticmethod
     def most_points(views: Sequence[View], is_cut: bool) -> int:
@@ -44,15 +50,22 @@ class GridBlock(Block):
         return groups.cells, _splines(view.basis).grid.in_cells(groups)
 
     def prepare(self, view: View, derivatives: Sequence[Derivative]) -> None:
-        """There are no tables to make."""
+        """A small block that comes again and again makes tables after all, for its vectors."""
+        self._uses += 1
+        if self._uses > _FEW_USES and len(self.points) * view.basis.width <= _SMALL_TABLE:
+            super().prepare(view, derivatives)
 
     def combine(
         self, view: View, raw: Array, derivatives: Sequence[Derivative]
     ) -> dict[Derivative, Array]:
+        if view in self._tables:
+            return super().combine(view, raw, derivatives)
         values = _splines(view.basis).combine(raw, *self._place, derivatives)
         return {alpha: array.reshape(len(self.points), -1) for alpha, array in values.items()}
 
     def vector(self, view: View, terms: dict[Derivative, Array]) -> list[tuple[Array, Array]]:
+        if view in self._tables:
+            return super().vector(view, terms)
         return [_splines(view.basis).integrate(*self._place, terms)]
 
     def matrix(self, test: View, trial: View, terms: dict[Term, Array]) -> list[Any]:

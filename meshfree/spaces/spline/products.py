@@ -33,6 +33,7 @@ from meshfree.spaces.spline.bands import (
     places,
 )
 from meshfree.spaces.spline.bernstein import apply_along_axes
+from meshfree.spaces.spline.cellwise import is_small, sum_by_cells
 from meshfree.spaces.spline.raw import RawSplines
 from meshfree.spaces.spline.stencils import Constants, stencil_matrix
 
@@ -75,6 +76,8 @@ def sum_products(
 
 
 def _from_moments(test: RawSplines, trial: RawSplines, moments: Moments) -> csr_array:
+    if is_small(test, trial, len(moments.pieces)):
+        return sum_by_cells(test, trial, moments.pieces, moments.terms)
     sheets = np.stack([test.supports.sheet, trial.supports.sheet])[:, moments.pieces]
     codes = sheets[0] * len(trial.supports.numbers) + sheets[1]
     entries = np.bincount(codes) * ((test.degree + 1) * (trial.degree + 1)) ** len(test.knots)
