@@ -1,0 +1,1 @@
+"""The problems of applications.py, each solved by meshfree and by NGSolve."""
