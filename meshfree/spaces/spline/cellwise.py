@@ -1,4 +1,4 @@
-"""The matrix of a few splines, as the sum of one local matrix for each cell.
+"""The matrix from a few cells, as the sum of one local matrix for each cell.
 
 Finding the bands of so small a matrix takes longer than computing its entries. Here the place of
 each local entry is found once, and serves every pair of components and every step of an iteration.
@@ -31,7 +31,7 @@ class _Pattern:
 
     @property
     def nbytes(self) -> int:
-        return self.places.nbytes + self.indices.nbytes
+        return self.places.nbytes + self.indices.nbytes + self.starts.nbytes
 
 
 _patterns: Cache[_Pattern] = Cache(16, 2**25)
@@ -88,10 +88,13 @@ def _pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> _Pattern:
     pairs = range(1, 2 * rows.ndim - 1, 2)
     flat = np.expand_dims(rows.astype(np.intp) * shape[1], [axis + 1 for axis in pairs])
     flat = (flat + np.expand_dims(columns, list(pairs))).ravel()
-    is_entry = np.zeros(math.prod(shape), dtype=bool)
-    is_entry[flat] = True
-    entries = np.flatnonzero(is_entry)
-    numbers = np.empty(len(is_entry), dtype=np.intp)
-    numbers[entries] = np.arange(len(entries))
+    if math.prod(shape) > _MOST_ENTRIES:
+        entries, places = np.unique(flat, return_inverse=True)
+    else:  # flags need no sorting
+        is_entry = np.zeros(math.prod(shape), dtype=bool)
+        is_entry[flat] = True
+        entries, numbers = np.flatnonzero(is_entry), np.empty(len(is_entry), dtype=np.intp)
+        numbers[entries] = np.arange(len(entries))
+        places = numbers[flat]
     starts = np.searchsorted(entries, shape[1] * np.arange(shape[0] + 1))
-    return _Pattern((entries % shape[1]).astype(np.int32), starts.astype(np.int32), numbers[flat])
+    return _Pattern((entries % shape[1]).astype(np.int32), starts.astype(np.int32), places)

@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,6 @@ from meshfree.arrays import Array
 from meshfree.linalg import thread_map
 from meshfree.linalg.rows import add
 from meshfree.linalg.stencilled import Stencilled
-from meshfree.linalg.sums import row_sums
 from meshfree.spaces.spline.bands import (
     ENTRIES_IN_CACHE,
     Axis,
@@ -32,7 +31,6 @@ from meshfree.spaces.spline.bands import (
     is_crowded,
     places,
 )
-from meshfree.spaces.spline.bernstein import apply_along_axes
 from meshfree.spaces.spline.cellwise import is_small, sum_by_cells
 from meshfree.spaces.spline.raw import RawSplines
 from meshfree.spaces.spline.stencils import Constants, stencil_matrix
@@ -86,35 +84,10 @@ def _from_moments(test: RawSplines, trial: RawSplines, moments: Moments) -> csr_
         for code in np.flatnonzero(entries > _FEW_ENTRIES)
     ]
     if len(few := np.flatnonzero(entries[codes] <= _FEW_ENTRIES)):
-        matrices.append(_piece_by_piece(test, trial, moments, few))
+        terms = {term: array[few] for term, array in moments.terms.items()}
+        matrices.append(sum_by_cells(test, trial, moments.pieces[few], terms))
     *small, large = sorted(matrices, key=lambda matrix: matrix.nnz)
     return add(large, sum(small[1:], start=small[0])) if small else large
-
-
-def _piece_by_piece(
-    test: RawSplines, trial: RawSplines, moments: Moments, entries: Array
-) -> csr_array:
-    """The matrix from a few entries of the moments, as the sum of one dense matrix for each."""
-    pieces, dim = moments.pieces[entries], len(test.knots)
-
-    @cache
-    def products(k: int, alpha: int, beta: int) -> Array:
-        table = test.knots[k].products(trial.knots[k], test.grid.cell[pieces, k], (alpha, beta))
-        return table.reshape(len(pieces), -1, table.shape[3]) / test.grid.widths[k] ** (
-            alpha + beta
-        )
-
-    local: Any = sum(
-        apply_along_axes(list(map(products, range(dim), alpha, beta)), array[entries])
-        for (alpha, beta), array in moments.terms.items()
-    )
-    local = local.reshape(len(pieces), *(test.degree + 1, trial.degree + 1) * dim)
-    local = local.transpose(0, *range(1, 2 * dim, 2), *range(2, 2 * dim + 1, 2))
-    rows, columns = test.supports.active(pieces), trial.supports.active(pieces)
-    starts = np.arange(0, local.size + 1, columns.shape[1], dtype=np.int32)
-    indices = columns.astype(np.int32).repeat(rows.shape[1], axis=0).ravel()
-    stacked = csr_array((local.ravel(), indices, starts), (rows.size, trial.supports.count))
-    return row_sums(rows.ravel(), test.supports.count).tocsr() @ stacked
 
 
 def _set_apart(
