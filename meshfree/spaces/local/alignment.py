@@ -15,11 +15,12 @@ _LEEWAY, _LEEWAY_ON_GRID = 0.05, 0.015
 #: At each end, the first boxes stay as they are, since the error there is sensitive to their width.
 #: The next one takes up what is left over.
 _KEPT_BOXES = 2
+_LEAST_SHARE = 0.3  # of the nodes, in rows; in a solid, many are eased onto the boundary
 _SAME = 1e-9  # of the extent
 
 
 def aligned(ticks: Array, coordinates: Array) -> Array:
-    """About the same even `ticks` from 0, in step with the nodes if most of those lie in rows."""
+    """About the same even `ticks` from 0, in step with the nodes if many of those lie in rows."""
     extent = ticks[-1]
     if len(ticks) <= _FEWEST_BOXES or (rows := _rows(coordinates, _SAME * extent)) is None:
         return ticks
@@ -41,7 +42,7 @@ def _fraction(wanted: float, leeway: float) -> tuple[int, int]:
 
 
 def _rows(coordinates: Array, tolerance: float) -> tuple[float, float, bool] | None:
-    """If most coordinates take evenly spaced values: one of them, the step, and whether all do."""
+    """If many coordinates take evenly spaced values: one of them, the step, and whether all do."""
     values = np.sort(coordinates)
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > tolerance)
     counts = np.diff(starts, append=len(values))
@@ -53,6 +54,6 @@ def _rows(coordinates: Array, tolerance: float) -> tuple[float, float, bool] | N
     numbers = (rows - origin) / np.quantile(np.diff(rows), 0.5, method="lower")
     is_even = np.abs(numbers - numbers.round()) < 1e-6
     share = counts[is_even].sum() / len(values)
-    if share < 0.5 or is_even.sum() < _FEWEST_BOXES:
+    if share < _LEAST_SHARE or is_even.sum() < _FEWEST_BOXES:
         return None
     return origin, np.ptp(rows[is_even]) / np.ptp(numbers[is_even].round()), share == 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -37,10 +38,9 @@ def weighted_at_points(
     of_points = np.concatenate([-squares[1], 2 * points, -np.ones_like(squares[1])], axis=1)
     bells = np.exp(of_centres @ of_points)
 
-    wanted, weight = exponents(dim, degree), weights[:, 0]
-    plain = monomials(degree, points, [(0,) * dim]).mT
+    plain, weight = monomials(degree, points, [(0,) * dim]).mT, weights[:, 0]
     factors = np.zeros((count, 1 + dim, len(derivatives), size))
-    products = np.empty((count, len(wanted), len(derivatives), size))
+    products = np.empty((count, plain.shape[1], len(derivatives), size))
     for i, alpha in enumerate(derivatives):
         axis = alpha.index(1) if any(alpha) else -1
         factors[:, 0, i] = weights[:, 1 + axis]
@@ -49,11 +49,17 @@ def weighted_at_points(
             slope = scale[:, axis] * weight
             factors[:, 0, i] -= 2 * slope * points[:, axis]
             factors[:, 1 + axis, i] = 2 * slope
-            rows, lowered = np.nonzero((wanted[:, None] - alpha == wanted).all(axis=2))
-            products[:, rows, i] += plain[:, lowered] * slope[:, None] * wanted[rows, axis, None]
+            products[:, :, i] += (_differentiation(degree, alpha) @ plain) * slope[:, None]
     table = of_centres[:, :, :-1] @ factors.reshape(count, 1 + dim, -1)
     table.reshape(count, -1, len(derivatives), size)[...] *= bells[:, :, None]
-    return table.mT, products.reshape(count, len(wanted), -1).mT
+    return table.mT, products.reshape(count, plain.shape[1], -1).mT
+
+
+@cache
+def _differentiation(degree: int, alpha: Derivative) -> Array:
+    """The matrix (Q, Q) from the monomials to one of their first derivatives."""
+    wanted = exponents(len(alpha), degree)
+    return (wanted[:, None] - alpha == wanted).all(axis=2) * (wanted @ alpha)[:, None].astype(float)
 
 
 def weighted_on_grid(

@@ -78,7 +78,9 @@ class Stencils:
         distances[row, rank] = np.where(candidates.data == 2, -1, squares)
         nearest = np.argsort(distances, axis=1, kind="stable") + candidates.indptr[:-1, None]
         for size in np.unique(sizes):
-            yield patches[sizes == size], candidates.indices[nearest[sizes == size, :size]]
+            # Sorted, so that equal stencils are in the same order.
+            chosen = np.sort(candidates.indices[nearest[sizes == size, :size]])
+            yield patches[sizes == size], chosen
 
     def _middles(self, patches: Array) -> Array:
         """The centres (p, d) of the patches, in even coordinates."""
