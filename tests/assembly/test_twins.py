@@ -10,6 +10,7 @@ import meshfree as mf
 from meshfree import Dx, dot, dx, grad
 from meshfree.assembly import Assembler, partition
 from meshfree.caching import Cache
+from meshfree.errors import InputError
 from meshfree.spaces.local.basis import LocalBasis
 from meshfree.spaces.local.twins import first_twins
 
@@ -65,6 +66,23 @@ def test_a_node_that_is_slightly_off_the_grid_is_seen():
     assert families(V) > families(GRID)
     plane = mf.interpolate(x + y, V)
     assert mf.errornorm(x + y, plane, "H1") < 1e-9
+
+
+def test_far_from_the_origin_rounding_makes_no_false_twins():
+    far = mf.Rectangle((1e6, 0), (1e6 + 1, 1))
+    shaken = GRID.nodes + 2e-8 * np.random.default_rng(0).uniform(-1, 1, GRID.nodes.shape)
+    V = mf.LocalRBFSpace(far, shaken.clip(0, 1) + np.array([1e6, 0]), degree=2)
+    assert families(V) == len(V.bases[0].boxes[0])
+
+
+def test_nodes_may_be_lacking_where_nothing_is_asked():
+    shape = SQUARE | mf.Rectangle((1, 0.5), (3, 0.52))
+    row = np.column_stack([np.linspace(1.03, 3, 60), np.full(60, 0.51)])
+    V = mf.LocalRBFSpace(shape, np.vstack([GRID.nodes, row]), degree=2)
+    plane = mf.interpolate(x + y, V)
+    assert plane((0.2, 0.3)) == pytest.approx(0.5)
+    with pytest.raises(InputError, match="do not determine"):
+        plane((2.9, 0.51))
 
 
 @pytest.mark.parametrize("degree", [1, 4])

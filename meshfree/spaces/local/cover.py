@@ -44,6 +44,7 @@ class Cover:
         self.boxes = lower[occupied], upper[occupied]
         #: The corners (cells, d) of the box of each cell.
         self.lower, self.upper = lower[pieces.box], upper[pieces.box]
+        self.least_width = float((self.upper - self.lower).min())
         #: A point (cells, d) in each cell.
         self.centres = pieces.centre
 

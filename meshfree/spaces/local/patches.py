@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from meshfree.arrays import Array
+from meshfree.errors import InputError
 from meshfree.spaces.local.cover import Cover
 from meshfree.spaces.local.density import NEARLY_EQUAL
 from meshfree.spaces.local.fits import Fits, Interpolation, Patches
@@ -44,7 +46,8 @@ class Fitter:
     def stencils_of(self, patches: Array) -> list[Patches]:
         """Distinct patches with their stencils, in one batch for each size."""
         if self.cover.patch_count <= _FEW_PATCHES and not self.chosen.batches.nbytes:
-            self.chosen(np.arange(self.cover.patch_count))
+            with suppress(InputError):  # nodes may be lacking only where nobody asks
+                self.chosen(np.arange(self.cover.patch_count))
         return self.chosen(patches)
 
     def require_stencils(self) -> None:

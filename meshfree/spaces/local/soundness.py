@@ -14,7 +14,7 @@ from meshfree.spaces.local.cover import Cover
 from meshfree.spaces.local.fits import Interpolation, Patches
 from meshfree.spaces.local.stencils import GROWTH, Stencils
 from meshfree.spaces.local.tuning import stencil_size
-from meshfree.spaces.local.twins import first_twins, rounding_of
+from meshfree.spaces.local.twins import first_twins, tolerance_in
 
 _ATTEMPTS = 8  # by then a stencil has grown almost fivefold
 _WORST_AMPLIFICATION = 1e5  # past this, a fit would lose five digits of its data
@@ -73,7 +73,7 @@ class SoundStencils:
         points = self.nodes[chosen.nodes].mT
         offsets = np.concatenate([points, self._probes(chosen.patches)], axis=2)
         offsets -= points.mean(axis=2, keepdims=True)
-        twin = first_twins(offsets.reshape(len(offsets), -1), rounding_of(self.cover.domain))
+        twin = first_twins(offsets.reshape(len(offsets), -1), tolerance_in(self.cover))
         distinct, place = np.unique(twin, return_inverse=True)
         offsets = offsets[distinct]
         offsets /= np.abs(offsets[..., :size]).max(axis=(1, 2), keepdims=True)

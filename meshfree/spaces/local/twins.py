@@ -10,18 +10,19 @@ from functools import cache
 import numpy as np
 
 from meshfree.arrays import Array
-from meshfree.geometry import Domain
 from meshfree.geometry.ragged import any_of, expand
+from meshfree.spaces.local.cover import Cover
 from meshfree.spaces.local.patches import Fitter, GivenFitter
 
-#: Lengths count as equal if they differ by this share of the largest coordinate: 256 last digits.
-_ROUNDING = 2.0**-44
-_LABEL_STEP = 1e6  # roundings, between whole numbers that are compared like lengths
+#: Lengths count as equal if they differ by this share of the largest coordinate, which is 256 last
+#: digits, but never by more than the second share of a box.
+_ROUNDING, _NEGLIGIBLE = 2.0**-44, 1e-9
+_LABEL_STEP = 1e6  # tolerances, between whole numbers that are compared like lengths
 
 
-def rounding_of(domain: Domain) -> float:
-    """What rounding may do to a length in the domain."""
-    return _ROUNDING * float(np.abs(domain.bounds).max())
+def tolerance_in(cover: Cover) -> float:
+    """By how much the lengths in two twins may differ."""
+    return min(_ROUNDING * np.abs(cover.domain.bounds).max(), _NEGLIGIBLE * cover.least_width)
 
 
 def first_twins(rows: Array, tolerance: float) -> Array:
@@ -68,7 +69,7 @@ class Twins:
 def find_twins(fitter: Fitter | GivenFitter, cells: Array, lower: Array, upper: Array) -> Twins:
     """Among boxes (b, d) within `cells` (b,). A box at a hanging vertex is no other's twin."""
     cover, count = fitter.cover, 2 ** lower.shape[1]
-    tolerance = rounding_of(cover.domain)
+    tolerance = tolerance_in(cover)
     box, term = cover.terms(cells)
     is_plain = np.bincount(box) == count
     is_plain &= ~any_of(box, ~cover.is_product(term), len(cells))
