@@ -160,7 +160,8 @@ def _may_be_real_definite(matrix: Matrix) -> bool:
 
 
 def _factor_bytes(plan: Dissection, matrix: Matrix, hermitian: bool) -> float:
-    return plan.entries * matrix.dtype.itemsize * (1 if hermitian else 2)
+    is_cholesky = hermitian and _may_be_real_definite(matrix)
+    return plan.entries * matrix.dtype.itemsize * (1 if is_cholesky else 2)
 
 
 def _stretch(matrix: Matrix, band: Band) -> float:
