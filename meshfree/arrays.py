@@ -20,6 +20,11 @@ Values = ArrayLike
 #: How many times to differentiate along each axis: (1, 0) is ∂/∂x in the plane.
 Derivative = tuple[int, ...]
 
+# The C library of Linux gives freed arrays back to the system, so that each new temporary pays for
+# its pages again, until it has seen a large one freed (mallopt(3), M_MMAP_THRESHOLD). This one is
+# never touched, so it costs nothing.
+np.empty(31 * 2**20, dtype=np.uint8)
+
 
 def as_points(points: Points, dim: int | None = None, what: str = "points") -> Array:
     """A fresh float array of shape (n, d). Shape (n,) means n points on a line."""

@@ -20,6 +20,7 @@ from meshfree.forms.fields import Field, Terminal
 from meshfree.forms.form import as_form
 from meshfree.forms.function import require_inside
 from meshfree.linalg import Matrix, thread_map
+from meshfree.linalg.stencilled import written_out
 from meshfree.spaces import Basis, Space
 from meshfree.spaces.blocks import Block, View, add_into, sum_vector
 
@@ -84,6 +85,10 @@ class Assembler:
 
     def __call__(self, *forms: Form) -> list[Any]:
         """The result for each form. Integrals with the same rule share one pass over it."""
+        return [written_out(result) for result in self.compact(*forms)]
+
+    def compact(self, *forms: Form) -> list[Any]:
+        """The same, but a matrix whose rows repeat is left `Stencilled`."""
         integrals = [self.integrals(form) for form in forms]
         self._results = {key: kept for key, kept in self._results.items() if kept[0].is_current()}
         missing: dict[RuleSpec, list[Integral]] = defaultdict(list)

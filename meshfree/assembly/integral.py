@@ -17,7 +17,7 @@ from meshfree.forms.compiler import Integrand
 from meshfree.forms.fields import Field
 from meshfree.geometry.ragged import run_starts
 from meshfree.linalg.rows import add, between
-from meshfree.linalg.stencilled import Stencilled
+from meshfree.linalg.stencilled import Stencilled, written_out
 from meshfree.spaces import Basis, Space
 from meshfree.spaces.blocks import Block, View, block_type, sum_vector
 
@@ -140,12 +140,13 @@ def _extended(test: Basis, raw: Any, trial: Basis) -> Any:
     return test.from_raw(raw if right is None else raw @ right)
 
 
-def _sparse_sum(parts: list[Any]) -> csr_array:
+def _sparse_sum(parts: list[Any]) -> Any:
     # The smallest first, so that the large matrix of the volume is copied only once.
     total = None
     for part in sorted(parts, key=lambda part: getattr(part, "nnz", 0)):
+        total = written_out(total)
         if isinstance(part, Stencilled):
-            total = (part if total is None else part.plus(total)).tocsr()
+            total = part if total is None else part + total
         else:
             part = part if isinstance(part, csr_array) else csr_array(part)
             total = part if total is None else add(part, total)
@@ -153,7 +154,7 @@ def _sparse_sum(parts: list[Any]) -> csr_array:
 
 
 def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Space, ...]) -> Any:
-    """The number, vector or matrix that is the sum of all the parts."""
+    """The number, vector or matrix that is the sum of all the parts. It may be `Stencilled`."""
     is_sparse = len(spaces) == 2 and any(space.is_sparse for space in spaces)
     parts: dict[tuple[int, ...], list[Any]] = defaultdict(list)
     for starts, part in submatrices:
@@ -177,5 +178,5 @@ def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Spa
         return part_at(rows[0], *(spans[0] for spans in columns))
     if not columns:
         return np.concatenate([part_at(row) for row in rows])
-    grid = [[part_at(row, column) for column in columns[0]] for row in rows]
+    grid = [[written_out(part_at(row, column)) for column in columns[0]] for row in rows]
     return block_array(grid, format="csr") if is_sparse else np.block(grid)

@@ -178,7 +178,8 @@ class Curves:
 
     @cached_property
     def is_straight(self) -> Array:
-        return np.count_nonzero(self.coefficients[2:], axis=(0, 2)) == 0
+        bends = (self.coefficients[2:] != 0).any(axis=0)
+        return ~(bends[:, 0] | bends[:, 1])
 
     @cached_property
     def tree(self) -> BoxTree:

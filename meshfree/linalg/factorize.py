@@ -15,6 +15,7 @@ from meshfree.linalg.sparse import (
     suits_lattice,
     suits_neighbours,
 )
+from meshfree.linalg.stencilled import Stencilled, written_out
 
 
 def factorize(
@@ -36,15 +37,17 @@ def factorize(
     """
     scale = equilibrate(matrix)
     hermitian = is_hermitian(matrix, scale)
-    if scipy.sparse.issparse(matrix):
-        matrix = scipy.sparse.csr_array(matrix)
+    if not isinstance(matrix, np.ndarray):
+        matrix = matrix if isinstance(matrix, Stencilled) else scipy.sparse.csr_array(matrix)
         if may_iterate and lattice is not None and suits_lattice(matrix, lattice):
             inner = iterate_within_rim(matrix, scale, hermitian, lattice, places)
         elif may_iterate and places is not None and suits_neighbours(matrix, places):
             inner = iterate_within_rim(matrix, scale, hermitian, None, places)
         else:
             constant = 1 / scale if may_iterate else None
-            inner = factorize_sparse(scaled_rows(matrix, scale), hermitian, constant, places)
+            inner = factorize_sparse(
+                scaled_rows(written_out(matrix), scale), hermitian, constant, places
+            )
     else:
         inner = factorize_dense(scale[:, None] * matrix * scale, hermitian)
     return rescaled(inner, scale, is_real=not np.iscomplexobj(matrix))

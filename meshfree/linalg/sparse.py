@@ -25,6 +25,7 @@ from meshfree.linalg.lattice import Lattice, lattice_method
 from meshfree.linalg.multifrontal import multifrontal_cholesky, multifrontal_lu
 from meshfree.linalg.multigrid import block_multigrid, multigrid
 from meshfree.linalg.neighbours import has_nodal_rows, neighbour_method
+from meshfree.linalg.stencilled import written_out
 from meshfree.linalg.superlu import has_strong_diagonal, superlu
 
 #: The operations on a band, for each entry of the matrix, from which another method is faster.
@@ -134,7 +135,7 @@ def iterate_within_rim(
                 method = neighbour_method(matrix, scale, hermitian, places, on_rim)
             if method:
                 yield method
-        scaled = scaled_rows(matrix, scale)
+        scaled = scaled_rows(written_out(matrix), scale)
         yield factorize_sparse(scaled, hermitian, 1 / scale, places).solve_within
 
     # So few steps do not drift, and need no restart.

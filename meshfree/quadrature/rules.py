@@ -28,8 +28,11 @@ class Rule:
     normals: Array | None = None
 
     def __getitem__(self, index: Array | slice) -> "Rule":
-        normals = None if self.normals is None else self.normals[index]
-        return Rule(self.points[index], self.weights[index], self.box[index], normals)
+        if isinstance(index, slice) or index.dtype == bool:
+            index = np.arange(len(self.box))[index]
+        # For short rows, `take` is several times as fast as an index.
+        normals = None if self.normals is None else self.normals.take(index, axis=0)
+        return Rule(self.points.take(index, axis=0), self.weights[index], self.box[index], normals)
 
 
 def merged(rules: Sequence[Rule], dim: int, normals: bool = False) -> Rule:

@@ -17,6 +17,7 @@ from meshfree.forms.arguments import Test
 from meshfree.forms.fields import SWITCHES, Terminal, fields_in
 from meshfree.forms.retention import space_cache
 from meshfree.linalg import Matrix
+from meshfree.linalg.stencilled import written_out
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.nullspace import NullSpace
 from meshfree.solvers.penalty import set_penalties
@@ -139,10 +140,12 @@ class Problem:
         constraints = self.null_space.constraints()
         generic = self._generic if is_first else []
 
-        matrix, *shares = self.assembler(a, *generic, *constraints, *loads)
+        assemble = self.assembler.compact if self._engine.is_alone else self.assembler
+        matrix, *shares = assemble(a, *generic, *constraints, *loads)
         vectors = [self._whole(share) for share in shares]
         if not self._is_reused:
             self.assembler.forget()  # before the factorisation needs the memory
+        matrix = matrix if is_first else written_out(matrix)
         is_new = is_first or not _are_equal(matrix, self.system.matrix)
         is_new = is_new or len(constraints) != self.system.constraints.shape[1]
         if self._engine.total(np.array([int(is_new)]))[0]:

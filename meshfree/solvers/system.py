@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -10,6 +11,7 @@ import scipy.sparse
 from meshfree.arrays import Array
 from meshfree.errors import SolverError, warn
 from meshfree.linalg import Lattice, Matrix
+from meshfree.linalg.stencilled import written_out
 from meshfree.solvers.engine import Engine
 
 _SINGULAR = (
@@ -43,7 +45,7 @@ class LinearSystem:
         places: Array | None = None,
         lattice: Lattice | None = None,
     ) -> None:
-        self.matrix, self._engine, self.places = matrix, engine, places
+        self._operator, self._engine, self.places = matrix, engine, places
         #: Multiplying residuals by this makes all rows comparable, whatever their units.
         self.scale = engine.scale(matrix)
         self.constraints = np.array(constraints).reshape(len(constraints), matrix.shape[0]).T
@@ -63,6 +65,11 @@ class LinearSystem:
             with _zero_pivot_means_singular():
                 self._responses = self.factorization.solve(np.hstack([forces, -self.constraints]))
             self._coupling = self._read(self._responses) - np.diag([1] * count + [0] * count)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """A as an array, which the solver may have done without."""
+        return written_out(self._operator)
 
     def like(self, matrix: Matrix) -> "LinearSystem":
         """The system, in this process alone, of another matrix for the same unknowns."""
@@ -117,7 +124,7 @@ class LinearSystem:
         size = np.linalg.norm(self.scale * rhs) or 1.0
 
         def attempt(x: Array, multipliers: Array) -> tuple[Array, float]:
-            residual = rhs - self._engine.total(self.matrix @ x) - self.constraints @ multipliers
+            residual = rhs - self._engine.total(self._operator @ x) - self.constraints @ multipliers
             return residual, float(np.linalg.norm(self.scale * residual) / size)
 
         with np.errstate(all="ignore"):

@@ -197,8 +197,8 @@ def make_blocks(
     kind = block_type(views)
 
     def cut_block(index: Array, is_own: Array) -> Block:
-        part, points = cut[index.ravel()], cut.points[index]
-        shift = offset
+        part, shift = cut[index.ravel()], offset
+        points = part.points.reshape(*index.shape, -1)
         if part.normals is not None and views and (cracks := views[0].basis.domain.cracks):
             shift = offset + 2 * cracks.clearance * part.normals.reshape(points.shape)
         groups = {v: Groups(points + v.side * shift, cells[v][index[:, 0]]) for v in views}

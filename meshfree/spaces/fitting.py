@@ -8,7 +8,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry.search import Boxes
 from meshfree.linalg import Matrix, factorize
-from meshfree.linalg.stencilled import Stencilled
+from meshfree.linalg.stencilled import written_out
 from meshfree.quadrature import domain_rule
 from meshfree.regions.layout import inner_point
 from meshfree.spaces.basis import Basis
@@ -53,4 +53,4 @@ def inner_products(
         loads.append([block.vector(view, {zero: block.weights * f})[0] for f in columns])
     vectors = [sum_vector(shares, basis.raw_size) for shares in zip(*loads, strict=True)]
     matrix = block_type([view]).sum_matrix(basis, basis, gram)
-    return matrix.tocsr() if isinstance(matrix, Stencilled) else matrix, np.transpose(vectors)
+    return written_out(matrix), np.transpose(vectors)

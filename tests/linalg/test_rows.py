@@ -19,14 +19,14 @@ def some_rows(random, shape, count):
 
 
 def stencilled(random):
-    """Two runs of the stencil 1, -2, 3 among other rows, and the same as an array."""
+    """Two runs of the stencil 1, -2, 3, 4 among other rows, and the same as an array."""
     first, count = np.array([5, 70]), np.array([50, 40])
-    columns = first[:, None] + np.array([-4, 0, 7])
+    columns = first[:, None] + np.array([-1, 0, 7, 8])
     dense = some_rows(random, (SIZE, SIZE), 60).toarray()
     dense[5:55] = dense[70:110] = 0
-    matrix = Stencilled(csr_array(dense), np.array([1.0, -2, 3]), first, count, columns)
+    matrix = Stencilled(csr_array(dense), np.array([1.0, -2, 3, 4]), first, count, columns)
     for row in [*range(5, 55), *range(70, 110)]:
-        dense[row, [row - 4, row, row + 7]] = 1, -2, 3
+        dense[row, [row - 1, row, row + 7, row + 8]] = 1, -2, 3, 4
     return matrix, dense
 
 
@@ -45,8 +45,15 @@ def test_sums_and_extensions(seed):
     (matrix, dense), joining = stencilled(random), extension(random)
     small, sparse = 1j * some_rows(random, dense.shape, 4), csr_array(joining)
     expected = joining.T @ dense @ joining
-    assert np.allclose(matrix.plus(small).tocsr().toarray(), dense + small)
+    assert np.allclose((matrix + small).tocsr().toarray(), dense + small)
     assert np.allclose(matrix.between(sparse, sparse).tocsr().toarray(), expected)
+    vector, some = random.normal(size=(SIZE, 2)) @ [1, 1j], random.choice(SIZE, 9)
+    assert np.allclose((matrix + small) @ vector, (dense + small) @ vector)
+    assert np.allclose(
+        matrix.between(sparse, sparse) @ (vector @ joining), expected @ (vector @ joining)
+    )
+    assert np.array_equal(matrix[some].toarray(), dense[some])
+    assert np.array_equal(matrix.diagonal(), dense.diagonal())
     with patch.multiple(rows, _LEAST_ENTRIES=50, _ENTRIES_A_RUN=1):
         assert np.allclose(rows.add(csr_array(dense), small).toarray(), dense + small)
         assert np.allclose(rows.between(sparse, csr_array(dense)).toarray(), expected)

@@ -92,13 +92,14 @@ class GridBlock(Block):
         order, rounding = groups.axes.shape[2], grid.domain.rounding / grid.widths.min()
         if order == 1 or np.abs(points.coordinates - gauss(order)[0]).max() > rounding:
             return None
-        values = {}
-        for term, weighted in terms.items():
-            value = weighted[0] / self.weights[0]
-            for some in (slice(-1, None), slice(None)):  # one point mostly tells
-                if np.abs(weighted[some] / self.weights[some] - value).max() > ULPS * abs(value):
+        values = {term: weighted[0] / self.weights[0] for term, weighted in terms.items()}
+        for some in (slice(-1, None), slice(None)):  # one point mostly tells
+            for term, value in values.items():
+                misfit = terms[term][some] / self.weights[some]
+                misfit -= value
+                parts = misfit.view(float)  # real and imaginary
+                if max(parts.max(), -parts.min()) > ULPS * abs(value):
                     return None
-            values[term] = value
         return Constants(pieces, values, order)
 
     @staticmethod

@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def sum_products(
     matrix = csr_array((test.supports.count, trial.supports.count))
     if varying:
         matrix = _from_moments(test, trial, _concatenate(varying))
-    return matrix if constants is None else stencil_matrix(test, trial, constants).plus(matrix)
+    return matrix if constants is None else stencil_matrix(test, trial, constants) + matrix
 
 
 def _from_moments(test: RawSplines, trial: RawSplines, moments: Moments) -> csr_array:
@@ -224,7 +225,9 @@ def _rows_met(tile: _Tile, degree: int) -> Array:
     is_met: Any = np.zeros([len(rows) + degree for rows in tile.rows], dtype=bool)
     is_met[tuple((tile.cell - lowest).T)] = True
     for rows in tile.rows:  # each round moves its axis from the front to the back
-        is_met = sliding_window_view(is_met, len(rows), axis=0).any(axis=0)
+        is_met = np.moveaxis(
+            reduce(or_, (is_met[k:][: len(rows)] for k in range(degree + 1))), 0, -1
+        )
     return np.argwhere(is_met) + lowest + degree
 
 
