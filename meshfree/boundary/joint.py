@@ -19,6 +19,7 @@ from meshfree.forms.fields import Field, Place, RealField, Terminal, fields_in
 from meshfree.forms.function import sample_expressions
 from meshfree.forms.regions import RegionTable
 from meshfree.spaces import Basis
+from meshfree.symbolic import product
 
 TINY = 1e-300  # gives zero a sign
 #: The fluxes (k,) that a form has for some quantities.
@@ -70,7 +71,7 @@ class Joint:
     def mean(self, expr: sympy.Expr, *, power: int = 1, phase: int = 0) -> sympy.Expr:
         """The weighted mean, with each side's share and its phase raised to these powers."""
         parts = ((w**power, s.phase**phase, self.on(s, expr)) for s, w in self.shares.items())
-        return sympy.Add(*(sympy.Mul(*factors) for factors in parts))
+        return sympy.Add(*(product(*factors) for factors in parts))
 
     def jump(self, expr: sympy.Expr, *, phase: int) -> sympy.Expr:
         return sympy.Add(*(sympy.Mul(s.sign, s.phase**phase, s(expr)) for s in self.shares))
@@ -96,7 +97,7 @@ class Joint:
                     (-self.mean(own, phase=1), test),
                     (-self.mean(adjoint, phase=-1), miss),
                 ]
-        return sympy.Add(*(sympy.Mul(*factors) for factors in products))
+        return sympy.Add(*(product(*factors) for factors in products))
 
 
 def _usual_spacing(basis: Basis) -> sympy.Expr:

@@ -9,6 +9,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from meshfree.errors import FormError
 from meshfree.forms.arguments import Test, Trial
 from meshfree.forms.fields import Field, fields_in
+from meshfree.symbolic import product
 
 #: The degree of a term in the test function and in the trial function.
 Degrees = tuple[int, int]
@@ -71,7 +72,7 @@ def linear_parts(expr: sympy.Expr, unknowns: frozenset[Any]) -> dict[Any, sympy.
         if expr in unknowns:
             return {expr: sympy.S.One}
         inner = [] if isinstance(expr, Field) else [parts_of(argument) for argument in expr.args]
-        holders = [i for i, parts in enumerate(inner) if set(parts) != {None}]
+        holders = [i for i, parts in enumerate(inner) if len(parts) > 1 or None not in parts]
         if not holders:
             return {None: expr}
         if isinstance(expr, sympy.Add):
@@ -81,7 +82,7 @@ def linear_parts(expr: sympy.Expr, unknowns: frozenset[Any]) -> dict[Any, sympy.
             }
         if isinstance(expr, sympy.Mul):
             others = expr.args[: holders[0]] + expr.args[holders[0] + 1 :]
-            return {key: sympy.Mul(part, *others) for key, part in inner[holders[0]].items()}
+            return {key: product(part, *others) for key, part in inner[holders[0]].items()}
         # A Piecewise or a conjugate: put in zeros, and a one for each unknown in turn.
         zeros = {key: sympy.S.Zero for parts in inner for key in parts if key is not None}
         if isinstance(expr, ExprCondPair):  # the Piecewise above it does the work

@@ -16,6 +16,7 @@ from meshfree.symbolic import (
     coordinates,
     find_all,
     inverse_size,
+    product,
     replace_all,
     with_coordinates,
 )
@@ -81,7 +82,7 @@ def directional(
         if not (part.is_Add or part.is_Mul or part.is_Pow or isinstance(part, _SMOOTH)):
             return _by_sympy(part, direction, keeps_jumps)
         slopes = [(i, s) for i, s in enumerate(map(slope, part.args)) if s != 0]
-        return sympy.Add(*(sympy.Mul(*_partial_factors(part, i), s) for i, s in slopes))
+        return sympy.Add(*(product(*_partial_factors(part, i), s) for i, s in slopes))
 
     return slope(expr)
 

@@ -16,6 +16,7 @@ from meshfree.forms.form import Form, as_form
 from meshfree.forms.function import Function
 from meshfree.forms.outline import Expressions, once_an_outline
 from meshfree.forms.tensor import Data
+from meshfree.symbolic import product
 
 
 def standing_for(is_replaced: Callable[[Terminal], bool], data: Array) -> Callable[[Field], Any]:
@@ -77,7 +78,7 @@ def _sides(integrand: tuple[sympy.Expr]) -> Expressions:
                 linear.append(directional(term, lambda f: f if is_trial(f.terminal) else None))
             else:
                 linear += [
-                    sympy.Mul(c, f)
+                    product(c, f)
                     for f, c in linear_parts(term, frozenset(fields_in(term, Trial))).items()
                     if f is not None
                 ]

@@ -1,5 +1,6 @@
 """The coordinate symbols, and the one way in which sympy expressions become NumPy functions."""
 
+from meshfree.symbolic.building import product
 from meshfree.symbolic.expressions import (
     Where,
     axis_of,

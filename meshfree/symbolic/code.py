@@ -112,7 +112,7 @@ class _Steps:
         signed = []
         for term in terms:
             first, *rest = sympy.Mul.make_args(term)
-            if is_negative := bool(first.is_Number and first.is_extended_negative):
+            if is_negative := bool(first.is_Number and float(first) < 0):
                 first = -first
             signed.append((is_negative, self._product([first, *rest])))
         (is_negative, total), *others = sorted(signed, key=lambda term: term[0])

@@ -9,6 +9,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from meshfree.errors import FormError, SizeError
+from meshfree.symbolic.building import rebuilt
 
 #: Each term takes some milliseconds to compile, and is evaluated at every quadrature point.
 MOST_TERMS = 10_000
@@ -41,25 +42,26 @@ def find_all(expr: sympy.Basic, kind: Any) -> list[Any]:
     Sympy walks an expression as a tree. A Jacobian shares its parts so often that the tree is
     thousands of times larger than the graph, which this and `replace_all` walk.
     """
-    seen, waiting = {expr: None}, [expr]
-    while waiting:
-        for part in waiting.pop().args:
-            if part not in seen:
-                seen[part] = None
-                waiting.append(part)
-    return [part for part in seen if isinstance(part, kind)]
+    parts, seen = [expr], {id(expr)}  # an identity is far quicker to look up than a hash
+    for part in parts:
+        for argument in part.args:
+            if id(argument) not in seen:
+                seen.add(id(argument))
+                parts.append(argument)
+    return list(dict.fromkeys([part for part in parts if isinstance(part, kind)]))
 
 
 def replace_all(expr: sympy.Basic, replacements: Mapping[Any, Any]) -> Any:
     """`xreplace`, visiting each distinct subexpression once."""
+    if not replacements:
+        return expr
     done = dict(replacements)
 
     def replaced(part: sympy.Basic) -> Any:
-        if part not in done:
-            arguments = [replaced(argument) for argument in part.args]
-            is_same = all(new == old for new, old in zip(arguments, part.args, strict=True))
-            done[part] = part if is_same else part.func(*arguments)
-        return done[part]
+        if (new := done.get(part)) is None:
+            arguments = list(map(replaced, part.args))
+            new = done[part] = part if tuple(arguments) == part.args else rebuilt(part, arguments)
+        return new
 
     return replaced(expr)
 

@@ -6,7 +6,7 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meshfree.symbolic import fingerprints, to_numpy
+from meshfree.symbolic import fingerprints, product, to_numpy
 
 a, b, c = SYMBOLS = sympy.symbols("a b c", positive=True)
 EXPONENTS = [2, 3, 7, 17, -1, -2, -5, sympy.S.Half, -sympy.S.Half, sympy.Rational(-2, 3), -0.3, b]
@@ -56,3 +56,18 @@ def test_fingerprints_see_through_brackets_and_no_further():
     assert len(set(fingerprints(tuple(same)))) == 1
     assert len(set(fingerprints((same[0], *others)))) == 1 + len(others)
     assert fingerprints((1 / (same[1] - same[2]),)) is None
+
+
+f = sympy.Function("f")
+FACTORS = [a, b, 1 / a, sympy.sqrt(a), a**c, a + b, (a + b) ** -2, -a - b, a * b, -2 * a / c, f(a)]
+FACTORS += [sympy.exp(a), sympy.exp(-a), sympy.log(a + b), sympy.sqrt(2), sympy.I, sympy.pi, 2**a]
+FACTORS += [sympy.sqrt(a * (b - 1)), abs(b - 1), sympy.sign(b - 1), *map(sympy.S, (0, 1, -1, 0.5))]
+FACTORS += [sympy.Rational(-1, 2), sympy.oo, sympy.Piecewise((a, b > 1), (0, True)), 1 + sympy.I]
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(FACTORS), max_size=4))
+def test_the_quick_product_is_sympys_own(factors):
+    assert sympy.srepr(product(*factors), order="none") == sympy.srepr(
+        sympy.Mul(*factors), order="none"
+    )
