@@ -15,6 +15,8 @@ from meshfree.solvers.problem import Problem
 FAST_ENOUGH = 0.5
 #: Mixing often recovers from a correction that has grown by less than this.
 _DIVERGED = 4
+#: The shares by which the data of a Jacobian may have changed: to try it, and to believe its sizes.
+_NEAR, _SAME = 0.5, 1e-6
 #: About what a Jacobian and its factorisation cost, in steps.
 _STEPS_FOR_A_JACOBIAN = 24
 #: One step to move and one to confirm, which even the exact Jacobian needs.
@@ -28,9 +30,9 @@ _ROUNDING = 1e-14
 _TINY = 1e-300  # keeps a ratio of sizes finite
 
 
-def is_worn_out(problem: Problem) -> bool:
-    """Whether the age of the Jacobian has cost as many steps as a new one would."""
-    return problem.extra_steps >= _STEPS_FOR_A_JACOBIAN
+def is_worth_trying(problem: Problem) -> bool:
+    """Whether there is a Jacobian from like data, whose age has cost less than a new one would."""
+    return problem.has_jacobian_within(_NEAR) and problem.extra_steps < _STEPS_FOR_A_JACOBIAN
 
 
 def converge(
@@ -93,5 +95,7 @@ def _has_kept_pace(
     allowed = min(_RESIDUAL_LAG * gain, FAST_ENOUGH) * norm(scale * first)
     if norm(scale * last) <= allowed:
         return True
+    if not problem.has_jacobian_within(_SAME):
+        return False
     terms = problem.system.magnitudes(corrections.uh.coefficients)
     return bool(norm(scale * np.maximum(np.abs(last) - _ROUNDING * terms, 0)) <= allowed)

@@ -130,7 +130,7 @@ class Newton:
     def _with_earlier_jacobian(self, tolerance: float) -> Array | None:
         """The multipliers, if the Jacobian that the last solve left leads to the solution."""
         problem = self._problem
-        if not (self._may_reuse and problem.has_near_jacobian()) or chord.is_worn_out(problem):
+        if not (self._may_reuse and chord.is_worth_trying(problem)):
             return None
         start, (residual,) = self.uh.coefficients, problem.vectors(self.F)
         found = chord.converge(

@@ -32,8 +32,6 @@ _MOST_KEPT_UNKNOWNS = 50_000
 _BYTES_AN_ENTRY = 200
 #: A nonlinear problem that takes less keeps them at once, since it seldom comes alone.
 _FEW_BYTES = 2**27
-#: A Jacobian is worth a try while its data has changed by less than this share.
-_NEAR = 0.5
 _problems = space_cache(16, 2**31)
 
 
@@ -162,9 +160,9 @@ class Problem:
         self.extra_steps = 0
         return vectors[len(generic) + len(constraints) :]
 
-    def has_near_jacobian(self) -> bool:
-        """Whether `system` was made from data that is much like the present."""
-        return self._linearised_at is not None and self._linearised_at.is_within(_NEAR)
+    def has_jacobian_within(self, share: float) -> bool:
+        """Whether `system` was made from data that has changed by at most this share."""
+        return self._linearised_at is not None and self._linearised_at.is_within(share)
 
     def keeps_null_space(self) -> bool:
         """Whether what the Jacobian of `system` leaves free is still free."""

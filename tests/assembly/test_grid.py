@@ -11,7 +11,7 @@ from meshfree import Dx, dot, ds, dx, grad
 from meshfree.assembly import Assembler, partition
 from meshfree.assembly.boxes import BoundaryStrip
 from meshfree.caching import Cache
-from meshfree.spaces.spline import products
+from meshfree.spaces.spline import cellwise, products
 from meshfree.spaces.spline.basis import SplineBasis
 
 x, y, z = sympy.symbols("x y z", real=True)
@@ -72,7 +72,11 @@ def test_random_forms_equal_the_generic_path(data):
     ]
     a = sum(test * trial * measure for test, trial, measure in terms) + u * v * dx
     L = sum(test * measure for test, _, measure in terms) + v * dx
-    assert distance(mf.assemble(a), with_tables(a)) < 1e-11
+    expected = with_tables(a)
+    assert distance(mf.assemble(a), expected) < 1e-11
+    with pytest.MonkeyPatch.context() as patch:  # as if the grid were large
+        patch.setattr(cellwise, "_MOST_ENTRIES", 0)
+        assert distance(mf.assemble(a), expected) < 1e-11
     assert distance(mf.assemble(L), with_tables(L)) < 1e-11
 
 
@@ -81,6 +85,7 @@ def test_random_forms_equal_the_generic_path(data):
 def test_both_contractions_on_many_tiles(domain, h, by_box, monkeypatch):
     monkeypatch.setattr(products, "_LONGEST_TILE", 3 if domain.dim == 3 else 5)
     monkeypatch.setattr(products, "is_crowded", lambda *_: by_box)
+    monkeypatch.setattr(products, "is_small", lambda *_: False)
     V = mf.SplineSpace(domain, h, 2)
     u, v = mf.TrialFunction(V), mf.TestFunction(V)
     a = (2 + x) * dot(grad(u), grad(v)) * dx + Dx(u, 0) * v * ds
