@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -139,10 +138,8 @@ class LocalBasis(Basis):
         for fits in self._fits(np.unique(terms.patch)):
             (of_translates, of_monomials), frames = fits.coefficients(raw), fits.without_matrices()
             for batch, rows in terms.batches(fits.patches, fits.stencil_size):
-                out = np.empty((len(batch), *shape), products.dtype)
-                interpolants = partial(_sum_series, of_translates[rows], of_monomials[rows])
-                terms.evaluate(batch, frames[rows], interpolants, out)
-                products[batch] = out
+                own = of_translates[rows], of_monomials[rows]
+                products[batch] = terms.series(batch, frames[rows], *own)
         sums = row_sums(terms.group, len(groups.cells))
         total = (sums @ products.reshape(len(products), -1)).reshape(-1, *shape)
         return {alpha: total[:, :, i].mT for i, alpha in enumerate(derivatives)}
@@ -160,16 +157,6 @@ class LocalBasis(Basis):
             for alpha, values in super().evaluate(coefficients, points[index], derivatives).items():
                 results[alpha][index] = values
         return results
-
-
-def _sum_series(
-    of_translates: Array,
-    of_monomials: Array,
-    translates: Array,
-    monomials: Array,
-    out: Array | None,
-) -> Array:
-    return np.add(of_translates.mT @ translates.mT, of_monomials.mT @ monomials.mT, out=out)
 
 
 def _active_nodes(group: Array, node: Array, node_count: int) -> tuple[Array, Array]:

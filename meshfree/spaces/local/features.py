@@ -32,12 +32,7 @@ def weighted_at_points(
     `weights` (p, 1 + d, q) holds the weight w and its gradient. A derivative of w exp(-|x - c|²) is
     the bell times a linear function of c, so small matrix products do nearly all the work.
     """
-    (count, dim, size), ones = points.shape, np.ones_like(centres[:, :1])
-    squares = [(x**2).sum(axis=1, keepdims=True) for x in (centres, points)]
-    of_centres = np.concatenate([ones, centres, squares[0]], axis=1).mT
-    of_points = np.concatenate([-squares[1], 2 * points, -np.ones_like(squares[1])], axis=1)
-    bells = np.exp(of_centres @ of_points)
-
+    (count, dim, size), (bells, linear) = points.shape, _bells_at(points, centres)
     plain, weight = monomials(degree, points, [(0,) * dim]).mT, weights[:, 0]
     factors = np.zeros((count, 1 + dim, len(derivatives), size))
     products = np.empty((count, plain.shape[1], len(derivatives), size))
@@ -50,9 +45,37 @@ def weighted_at_points(
             factors[:, 0, i] -= 2 * slope * points[:, axis]
             factors[:, 1 + axis, i] = 2 * slope
             products[:, :, i] += (_differentiation(degree, alpha) @ plain) * slope[:, None]
-    table = of_centres[:, :, :-1] @ factors.reshape(count, 1 + dim, -1)
+    table = linear @ factors.reshape(count, 1 + dim, -1)
     table.reshape(count, -1, len(derivatives), size)[...] *= bells[:, :, None]
     return table.mT, products.reshape(count, plain.shape[1], -1).mT
+
+
+def series_at_points(
+    degree: int, points: Array, centres: Array, of_translates: Array, of_monomials: Array
+) -> Array:
+    """The values and gradients (p, k, 1 + d, q) of sums of bells and monomials, without a table.
+
+    The k sums have the coefficients `of_translates` (p, n, k) and `of_monomials` (p, Q, k).
+    """
+    (count, dim, size), (bells, linear) = points.shape, _bells_at(points, centres)
+    moments = (of_translates[..., None] * linear[:, :, None]).reshape(count, bells.shape[1], -1)
+    series = (moments.mT @ bells).reshape(count, -1, 1 + dim, size)
+    series[:, :, 1:] -= points[:, None] * series[:, :, :1]
+    series[:, :, 1:] *= 2
+
+    slopes = [of_monomials.mT @ _differentiation(degree, tuple(a)) for a in np.eye(dim, dtype=int)]
+    polynomials = np.stack([of_monomials.mT, *slopes], axis=2).reshape(count, -1, len(slopes[0].T))
+    series += (polynomials @ monomials(degree, points, [(0,) * dim]).mT).reshape(series.shape)
+    return series
+
+
+def _bells_at(points: Array, centres: Array) -> tuple[Array, Array]:
+    """exp(-|x - c|²) (p, n, q) at `points` (p, d, q), and 1 and c (p, n, 1 + d) for each centre."""
+    squares = [(x**2).sum(axis=1, keepdims=True) for x in (centres, points)]
+    of_centres = np.concatenate([np.ones_like(squares[0]), centres, squares[0]], axis=1).mT
+    of_points = np.concatenate([-squares[1], 2 * points, -np.ones_like(squares[1])], axis=1)
+    bells = of_centres @ of_points
+    return np.exp(bells, out=bells), of_centres[:, :, :-1]
 
 
 @cache

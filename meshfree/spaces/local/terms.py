@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from meshfree.arrays import Array, Derivative
 from meshfree.kernels import Gaussian
 from meshfree.spaces.groups import Groups
 from meshfree.spaces.local.cover import Cover
-from meshfree.spaces.local.features import weighted_at_points, weighted_on_grid
+from meshfree.spaces.local.features import series_at_points, weighted_at_points, weighted_on_grid
 from meshfree.spaces.local.fits import Fits, Interpolation
 
 #: From tables of translates (p, rows, n) and monomials (p, rows, Q) to k fits (p, k, rows).
@@ -35,23 +35,39 @@ class Terms:
         self._groups, self._derivatives = groups, tuple(derivatives)
         self.group, self._term = cover.terms(groups.cells)
         self.patch = cover.patch[self._term]
-        on_grid = groups.axes is not None and isinstance(interpolation.kernel, Gaussian)
-        self._separates = on_grid & cover.is_product(self._term)
+        self._is_product = cover.is_product(self._term)
+        self._is_gaussian = isinstance(interpolation.kernel, Gaussian)
 
     def batches(self, patches: Array, stencil_size: int) -> Iterator[tuple[Array, Array]]:
         """The terms of some ascending patches, a few at a time, and the place of their patch."""
         entries = len(self._derivatives) * self._groups.points.shape[1] * stencil_size
         step, is_wanted = max(1, _CACHE_ENTRIES // entries), np.isin(self.patch, patches)
-        for kind in (self._separates, ~self._separates):
+        for kind in (self._is_product, ~self._is_product):
             index = np.flatnonzero(is_wanted & kind)
             places = np.searchsorted(patches, self.patch[index])
             for start in range(0, len(index), step):
                 yield index[start : start + step], places[start : start + step]
 
+    def series(self, batch: Array, fits: Fits, of_translates: Array, of_monomials: Array) -> Array:
+        """As `evaluate`, for k fits whose coefficients (p, n, k) and (p, Q, k) are known."""
+        derivatives, size = self._derivatives, self._groups.points.shape[1]
+        if not self._is_gaussian or max(map(sum, derivatives)) > 1:
+            shape = len(batch), of_monomials.shape[2], len(derivatives), size
+            out = np.empty(shape, of_monomials.dtype)
+            self.evaluate(batch, fits, partial(_sum_series, of_translates, of_monomials), out)
+            return out
+        points = np.ascontiguousarray(self._groups.points[self.group[batch]].mT)
+        weights = self._cover.weights_and_gradients(self._term[batch], points)[:, None]
+        degree, local = self._interpolation.degree, fits.to_local(points)
+        plain = series_at_points(degree, local, fits.centres, of_translates, of_monomials)
+        products = weights * plain[:, :, :1]
+        products[:, :, 1:] += weights[:, :, :1] * fits.scale[:, None] * plain[:, :, 1:]
+        return products[:, :, [alpha.index(1) + 1 if any(alpha) else 0 for alpha in derivatives]]
+
     def evaluate(self, batch: Array, fits: Fits, combine: Combination, out: Array) -> None:
         """Write the derivatives (p, k, derivatives, q) of weight · fit for one of the batches."""
         group, term, derivatives = self.group[batch], self._term[batch], self._derivatives
-        if self._groups.axes is not None and self._separates[batch[0]]:
+        if self._groups.axes is not None and self._is_gaussian and self._is_product[batch[0]]:
             axes, degree = self._groups.axes[group], self._interpolation.degree
             ramps = self._cover.ramps(term, axes, max(map(max, derivatives)))
             local = fits.to_local(axes)
@@ -60,7 +76,7 @@ class Terms:
             return
 
         points = np.ascontiguousarray(self._groups.points[group].mT)
-        if isinstance(self._interpolation.kernel, Gaussian) and max(map(sum, derivatives)) == 1:
+        if self._is_gaussian and max(map(sum, derivatives)) == 1:
             degree, local = self._interpolation.degree, fits.to_local(points)
             weights = self._cover.weights_and_gradients(term, points)
             tables = weighted_at_points(
@@ -79,6 +95,16 @@ class Terms:
             np.multiply(values[:, :, of_fit[0]], factors[:, None, 0], out=out[:, :, i])
             for k in range(1, len(of_fit)):
                 out[:, :, i] += values[:, :, of_fit[k]] * factors[:, None, k]
+
+
+def _sum_series(
+    of_translates: Array,
+    of_monomials: Array,
+    translates: Array,
+    monomials: Array,
+    out: Array | None,
+) -> Array:
+    return np.add(of_translates.mT @ translates.mT, of_monomials.mT @ monomials.mT, out=out)
 
 
 @cache
