@@ -40,24 +40,23 @@ def bumps_for(basis: Basis) -> Basis:
 class _Factors(Table):
     """Each of the `values` (d, b, p, q, m) has only the factors along the axes, which is far less.
 
-    It serves linear forms alone. On a grid, q counts the points along one axis.
+    It serves linear forms alone. q counts the points of a grid along one axis.
     """
 
     #: For each function of a patch, its factor (k, d) along each axis.
     modes: Array
-    is_grid: bool
+    #: If the points are no grid: at each of them, Lagrange's polynomials (d, b, q, n) of the grid.
+    lagrange: Array | None
 
     def summed(self, alpha: Derivative, weights: Array) -> Array:
         dim, count, patches, points, size = self.values[alpha].shape
-        *others, last = self.values[alpha]
-        sums = weights[:, None, :, None]
-        if self.is_grid:
-            for factor in self.values[alpha]:
-                sums = sums.reshape(count, sums.shape[1], points, -1).mT @ factor
-        else:
-            for factor in others:
-                sums = (sums[..., None] * factor[..., None, :]).reshape(count, patches, points, -1)
-            sums = sums.mT @ last
+        sums = weights[:, None]
+        if self.lagrange is not None:  # move the weights to the grid
+            for factor in self.lagrange[:-1]:
+                sums = (sums[:, :, None] * factor[:, None]).reshape(count, -1, weights.shape[1])
+            sums = (sums @ self.lagrange[-1].mT).reshape(count, 1, -1)
+        for factor in self.values[alpha]:
+            sums = sums.reshape(count, sums.shape[1], points, -1).mT @ factor
         places = np.ravel_multi_index(tuple(self.modes.T), (size,) * dim)
         return sums.reshape(count, patches, -1)[..., places].reshape(count, -1)
 
@@ -83,7 +82,7 @@ class BumpBasis(Basis):
         self.waves = lattice((self._degree + 1,) * dim)
         self.waves = self.waves[(self.waves**2).sum(axis=1) <= self._degree**2]
         self.size = len(self.vertices) * (len(self.waves) + 1)
-        self.width = 2**dim * (self._degree + 2) ** (dim - 1)  # what a point costs in a table
+        self.width = 2 * (self._degree + 4) ** (dim - 1)  # what a point costs in a table
         box, self._patches = overlapping_pairs(self.boxes, _shrunk(self.lower, self.upper))
         self._starts = np.searchsorted(box, np.arange(len(self.boxes[0]) + 1))
 
@@ -121,13 +120,26 @@ class BumpBasis(Basis):
         first, counts = self._starts[groups.cells], np.diff(self._starts)[groups.cells]
         rank = np.arange(max(counts.max(), 1))
         patch = self._patches[(first[:, None] + rank).clip(max=len(self._patches) - 1)]
-        along = groups.points.mT if groups.axes is None else groups.axes
+        along, lagrange = self._grids(groups)
         factors = self._factors(along, patch, max(map(max, derivatives)))
         factors[:, 0] *= (rank < counts[:, None])[..., None, None]
         modes = np.vstack([np.zeros_like(self.waves[:1]), self.waves + 1])
         active = patch[..., None] * len(modes) + np.arange(len(modes))
         values = {alpha: factors[alpha, range(len(alpha))] for alpha in derivatives}
-        return _Factors(active.reshape(len(patch), -1), values, modes, groups.axes is not None)
+        return _Factors(active.reshape(len(patch), -1), values, modes, lagrange)
+
+    def _grids(self, groups: Groups) -> tuple[Array, Array | None]:
+        """The axes (b, d, q) of a grid for each group, and the polynomials that interpolate on it.
+
+        On a box every wave is a polynomial, so the waves of all its patches can share that work.
+        """
+        if groups.axes is not None:
+            return groups.axes, None
+        lower, upper = (corner[groups.cells][..., None] for corner in self.boxes)
+        count = self._degree + 4  # the weight is a cubic
+        t = ((groups.points.mT - lower) / (upper - lower)).transpose(1, 0, 2)
+        table = np.moveaxis(powers(2 * t - 1, count - 1, 0)[0], 0, 2)
+        return lower + (upper - lower) * gauss(count)[0], _to_lagrange(count) @ table
 
     def _factors(self, along: Array, patch: Array, highest: int) -> Array:
         """Derivatives (k, d, b, p, q, m) of the weight and the modes, at coordinates (b, d, q)."""
@@ -150,6 +162,12 @@ class BumpBasis(Basis):
                 for k in range(highest + 1)
             ]
         )
+
+
+@cache
+def _to_lagrange(count: int) -> Array:
+    """From the monomials on (-1, 1) to Lagrange's polynomials of so many Gauss points."""
+    return np.linalg.inv(np.vander(2 * gauss(count)[0] - 1, increasing=True)).T
 
 
 def _ramp(t: Array) -> list[Array]:

@@ -9,6 +9,8 @@ from sympy import Piecewise, cos, exp, pi, sin
 
 import meshfree as mf
 from meshfree import div, dot, ds, dx, grad, inner
+from meshfree.spaces.bumps import bumps_for
+from meshfree.spaces.space import UniformSpace
 
 x, y, z = sympy.symbols("x y z", real=True)
 SQUARE, DISK = mf.Rectangle((0, 0), (1, 1)), mf.Disk((0, 0), 0.7)
@@ -165,3 +167,12 @@ def test_what_cannot_be_estimated_is_refused():
     V = mf.SplineSpace(SQUARE, 0.5)
     with pytest.raises(mf.MeshfreeError, match="not in the space"):
         mf.estimate_error(poisson(V, x), mf.Function(mf.SplineSpace(SQUARE, 0.25)))
+
+
+@pytest.mark.parametrize("domain", [mf.Interval(0, 1), SQUARE, mf.Box((0, 0, 0), (1, 1, 1))])
+def test_waves_on_the_boundary_obey_the_divergence_theorem(domain):
+    """Points on the boundary are moved to a grid, and those in the volume are one."""
+    waves = bumps_for(mf.SplineSpace(domain, 0.5, 2).bases[0])
+    v, n = mf.TestFunction(UniformSpace(waves, ())), mf.FacetNormal(domain)
+    inside = mf.assemble((v + x * mf.Dx(v, 0)) * dx)
+    assert mf.assemble(x * n[0] * v * ds) == pytest.approx(inside, abs=1e-10)
