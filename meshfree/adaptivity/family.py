@@ -37,7 +37,7 @@ _RATE = {1: 4, 2: 4, 3: 3}
 #: Below this tolerance, two more degrees save more nodes than they cost.
 _STRICT = 1e-5
 #: The slope of the spacing where the error does not ask for a gentler one.
-_SLOPE = {1: 0.3, 2: 0.35, 3: 0.4}
+_SLOPE = {1: 0.2, 2: 0.35, 3: 0.4}
 #: Measured on plane waves, by dimension: at these rates, and at two more.
 _NYQUIST = {1: (3.1, 2.3), 2: (3.8, 3.0), 3: (3.8, 3.0)}
 #: Users read stresses at holes, which a norm hardly feels. So in the plane, where it is cheap, the

@@ -20,8 +20,9 @@ _PEAK = 8
 _ALONE_FROM, _ALONE_TO, _ALONE = 2.5, 4.0, 0.02
 #: λ is between 1/2 at a crack and 1 at a flat corner.
 _ROUGH = 0.6
-#: The least factor on the spacing at a tip in one pass: if its peak is alone, and if not.
-_LEAST_ALONE, _LEAST_AMONG_OTHERS = 2.0**-24, 2.0**-7
+#: The least factor on the spacing at a tip in one pass: if its peak is alone, else by dimension.
+#: The end of a line is seldom singular, and nodes that crowd there lose digits to rounding.
+_LEAST_ALONE, _LEAST_AMONG_OTHERS = 2.0**-24, {1: 1 / 8, 2: 1 / 128, 3: 1 / 128}
 #: Halving the spacing at a tip adds a ring of about 60 nodes. The tip may carry the share of
 #: fewer, since an estimate misses the part of its error that is far below the spacing.
 _RING = 25
@@ -56,7 +57,7 @@ class Tips:
             is_alone[i] = around.max(initial=0) < _ALONE * patches.shares[tip == i].max()
         #: Whether each patch (p,) holds a tip that accounts for the error around it.
         self.explains = np.append(is_alone, False)[tip]
-        self._least = np.where(is_alone, _LEAST_ALONE, _LEAST_AMONG_OTHERS)
+        self._least = np.where(is_alone, _LEAST_ALONE, _LEAST_AMONG_OTHERS[dim])
         self._rings = self._rings_around(np.flatnonzero(is_alone), radii)
 
     def nodes(self, share: float) -> float:

@@ -17,7 +17,7 @@ _LEFT_OVER = 0.137
 _GRADED = 3.0  # a ratio of wide to narrow spacings that even nodes, and random ones, do not reach
 #: By dimension: how many times its share of nodes a box may hold, where only some of them are too
 #: close for it. Halving it would make 2^d boxes, and as many again in each box beside it.
-_FULLEST = {1: 1.0, 2: 2.0, 3: 3.0}
+_FULLEST = {1: 0.0, 2: 2.0, 3: 3.0}
 _TYPICAL = 0.4  # a quantile below the median, as nodes on the boundary overstate their spacing
 
 
