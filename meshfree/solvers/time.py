@@ -11,6 +11,7 @@ from meshfree.boundary import Conditions
 from meshfree.errors import FormError, InputError, warn
 from meshfree.forms import Constant, Equation, Form, Function
 from meshfree.forms.form import as_form
+from meshfree.linalg import limit_threads
 from meshfree.solvers.stationary import require_unknown, space_of
 from meshfree.solvers.stepping.chosen import ChosenSteps
 from meshfree.solvers.stepping.evolution import Evolution
@@ -108,7 +109,8 @@ class _Run:
         for start, end in itertools.pairwise(times.tolist()):
             before = evolution.state
             try:
-                self._advance(start, end)
+                with limit_threads(evolution.uh.space.is_light):
+                    self._advance(start, end)
                 evolution.problem.require_held(evolution.uh)
             except BaseException:
                 evolution.state = before

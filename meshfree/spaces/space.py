@@ -14,6 +14,7 @@ from meshfree.regions import Layout
 from meshfree.spaces.basis import Basis
 
 _LEAST_JUMP = 1e-6  # of a function of size one; well above what rounding makes of no jump
+_LIGHT_SYSTEM = 400_000  # unknowns times the functions that are active at a point
 
 
 class Space:
@@ -63,9 +64,10 @@ class Space:
 
     @property
     def is_light(self) -> bool:
-        return sum(not b.is_constant for b in self.bases) <= 1 and all(
-            b.is_light for b in self.bases
-        )
+        """Whether a solve is so little work that threads would slow it down."""
+        is_scalar = sum(not basis.is_constant for basis in self.bases) <= 1
+        is_small = self.dim * sum(basis.width for basis in self.bases) < _LIGHT_SYSTEM
+        return (is_scalar or is_small) and all(basis.is_light for basis in self.bases)
 
     def finer(self) -> "Space":
         """The space of the same kind with half the spacing."""

@@ -172,3 +172,14 @@ def test_stencils_of_constant_coefficients_equal_the_generic_path(domain, h, deg
     monkeypatch.setattr(products, "stencil_matrix", lambda *a: made.append(make(*a)) or made[-1])
     assert distance(mf.assemble(a), with_tables(a)) < 1e-12
     assert made[0].count.any()
+
+
+@pytest.mark.parametrize(("domain", "h"), [*DOMAINS, (mf.Box((0, 0, 0), (2, 1, 1.5)), 0.5)])
+def test_a_block_that_comes_again_gives_the_same_vectors(domain, h):
+    V = mf.SplineSpace(domain, h, 2, shape=(2,))
+    w, v, kept = mf.Function(V), mf.TestFunction(V), Assembler(keep_tables=True)
+    form = (w[0] * dot(grad(w[1]), grad(v[0])) + Dx(w[0], 0, 0) * v[1]) * dx + w[1] ** 2 * v[0] * ds
+    for seed in range(4):
+        w.coefficients = [1, 1j] @ np.random.default_rng(seed).normal(size=(2, V.dim))
+        (vector,) = kept(form)
+    assert distance(vector, with_tables(form)) < 1e-11

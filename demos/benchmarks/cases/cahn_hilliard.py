@@ -4,7 +4,7 @@ Both libraries take 100 equal steps of Alexander's method, which has three impli
 reference takes the same steps with a cosine series, so the error is that of the space alone.
 
 Both start each stage from the same forecast. `evolve` iterates to a relative correction of 1e-10,
-whereas NGSolve stops at 1e-4, which is enough to keep its error.
+whereas NGSolve stops at 1e-4, which is enough to keep its error. It is timed with 1e-10 too.
 """
 
 import math
@@ -63,7 +63,7 @@ def _march(state: np.ndarray, stage: Callable[[np.ndarray, np.ndarray], np.ndarr
     return state
 
 
-def with_ngsolve(order: int, resolution: int) -> tuple[int, Values]:
+def with_ngsolve(order: int, resolution: int, tolerance: float = 1e-4) -> tuple[int, Values]:
     """Quadrilaterals, condensation, and a symmetric factorisation that stays while it gains a
     factor 10. The linear terms are matrices."""
     with two_threads():
@@ -89,7 +89,7 @@ def with_ngsolve(order: int, resolution: int) -> tuple[int, Values]:
             nonlocal inverse
             old.vec.FV().NumPy()[:], uh.vec.FV().NumPy()[:] = base, guess
             load, sizes = (mass * old.components[0].vec).Evaluate(), [math.inf]
-            while not sizes[-1] < 1e-4:
+            while not sizes[-1] < tolerance:
                 if inverse is None or (len(sizes) > 2 and sizes[-1] > sizes[-2] / 10):
                     jacobian.Assemble()
                     inverse = jacobian.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
@@ -105,6 +105,10 @@ def with_ngsolve(order: int, resolution: int) -> tuple[int, Values]:
 
         _march(uh.vec.FV().NumPy().copy(), stage)
     return space.ndof, values_of(phase, mesh)
+
+
+def with_strict_ngsolve(order: int, resolution: int) -> tuple[int, Values]:
+    return with_ngsolve(order, resolution, 1e-10)
 
 
 def reference(count: int = 96) -> Values:
@@ -141,5 +145,6 @@ CASE = Case(
     {
         "SplineSpace": (with_splines, {3: 27, 4: 25}),
         "NGSolve": (with_ngsolve, {4: 10, 5: 7, 6: 6}),
+        "NGSolve, stages to 1e-10": (with_strict_ngsolve, {4: 10, 5: 7}),
     },
 )

@@ -13,6 +13,7 @@ from meshfree.quadrature import Rule, gauss
 from meshfree.spaces.blocks import PLAIN_POINTS, Block, View
 from meshfree.spaces.spline.bands import Term
 from meshfree.spaces.spline.bernstein import CellPoints
+from meshfree.spaces.spline.cell_box import CellBox
 from meshfree.spaces.spline.products import Moments, sum_products
 from meshfree.spaces.spline.raw import RawSplines
 from meshfree.spaces.spline.stencils import ULPS, Constants
@@ -50,20 +51,33 @@ class GridBlock(Block):
         return groups.cells, _splines(view.basis).grid.in_cells(groups)
 
     def prepare(self, view: View, derivatives: Sequence[Derivative]) -> None:
-        """A small block that comes again and again makes tables after all, for its vectors."""
+        """Only a block that comes again and again makes tables, for its vectors."""
         self._uses += 1
-        if self._uses > _FEW_USES and len(self.points) * view.basis.width <= _SMALL_TABLE:
+        if self._uses <= _FEW_USES:
+            return
+        if view not in self._boxes:
+            place = _splines(view.basis), *self._place
+            self._boxes[view] = CellBox(*place) if CellBox.suits(*place) else None
+        if self._boxes[view] is None and len(self.points) * view.basis.width <= _SMALL_TABLE:
             super().prepare(view, derivatives)
+
+    @cached_property
+    def _boxes(self) -> dict[View, CellBox | None]:
+        return {}
 
     def combine(
         self, view: View, raw: Array, derivatives: Sequence[Derivative]
     ) -> dict[Derivative, Array]:
+        if box := self._boxes.get(view):
+            return box.combine(raw, derivatives)
         if view in self._tables:
             return super().combine(view, raw, derivatives)
         values = _splines(view.basis).combine(raw, *self._place, derivatives)
         return {alpha: array.reshape(len(self.points), -1) for alpha, array in values.items()}
 
     def vector(self, view: View, terms: dict[Derivative, Array]) -> list[tuple[Array, Array]]:
+        if box := self._boxes.get(view):
+            return [box.integrate(terms)]
         if view in self._tables:
             return super().vector(view, terms)
         return [_splines(view.basis).integrate(*self._place, terms)]
