@@ -9,7 +9,15 @@ import numpy as np
 
 from meshfree.arrays import Array, Derivative
 from meshfree.assembly.boxes import BoxChoice
-from meshfree.assembly.integral import Integral, Key, Submatrices, joined
+from meshfree.assembly.integral import (
+    Integral,
+    Key,
+    Submatrices,
+    Target,
+    add_shares,
+    finish,
+    joined,
+)
 from meshfree.assembly.partition import RuleSpec, partition
 from meshfree.assembly.resolution import follow_data
 from meshfree.assembly.rules import choose_rules, domain_of
@@ -22,7 +30,7 @@ from meshfree.forms.function import require_inside
 from meshfree.linalg import Matrix, thread_map
 from meshfree.linalg.stencilled import written_out
 from meshfree.spaces import Basis, Space
-from meshfree.spaces.blocks import Block, View, add_into, sum_vector
+from meshfree.spaces.blocks import Block, View, sum_vector
 
 _KEPT_TABLE_BYTES = 2**29
 
@@ -87,27 +95,48 @@ class Assembler:
         """The result for each form. Integrals with the same rule share one pass over it."""
         return [written_out(result) for result in self.compact(*forms)]
 
-    def compact(self, *forms: Form) -> list[Any]:
-        """The same, but a matrix whose rows repeat is left `Stencilled`."""
+    def compact(self, *forms: Form, is_last: bool = False) -> list[Any]:
+        """The same, but a matrix whose rows repeat is left `Stencilled`.
+
+        If this call `is_last`, nothing is remembered. Then the integrals of a form are summed
+        before they become a matrix, which saves time, and memory for what follows.
+        """
         integrals = [self.integrals(form) for form in forms]
         self._results = {key: kept for key, kept in self._results.items() if kept[0].is_current()}
+        users: dict[Integral, list[int]] = defaultdict(list)
+        for number, listed in enumerate(integrals):
+            for integral in listed:
+                users[integral].append(number)
         missing: dict[RuleSpec, list[Integral]] = defaultdict(list)
-        for integral in dict.fromkeys(integral for listed in integrals for integral in listed):
+        for integral in users:
             if integral not in self._results:
                 missing[integral.rule].append(integral)
+
+        together: list[dict[Target, Any]] = [{} for _ in forms]
         for rule, batch in missing.items():
-            sums: list[dict[Key, Any]] = [{} for _ in batch]
-            for found in self._shares(rule, batch):
-                for total, shares in zip(sums, found, strict=True):
-                    for key, share in shares.items():
-                        total[key] = add_into(total[key], share) if key in total else share
-            for integral, total in zip(batch, sums, strict=True):
+            for integral, sums in zip(batch, self._sums(rule, batch), strict=True):
+                if is_last and len(users[integral]) == 1:
+                    add_shares(together[users[integral][0]], sums)
+                    sums.clear()
                 terminals = integral.integrand.program.fields_by_terminal()
-                self._results[integral] = Snapshot(terminals), integral.finish(total)
-        return [
-            joined((part for each in listed for part in self._results[each][1]), _spaces_of(form))
-            for form, listed in zip(forms, integrals, strict=True)
+                self._results[integral] = Snapshot(terminals), finish(sums)
+        parts = [
+            [part for each in listed for part in self._results[each][1]] for listed in integrals
         ]
+        if is_last:
+            self._results.clear()
+        return [
+            joined([*known, *finish(sums)], _spaces_of(form))
+            for form, known, sums in zip(forms, parts, together, strict=True)
+        ]
+
+    def _sums(self, rule: RuleSpec, integrals: list[Integral]) -> list[dict[Target, Any]]:
+        """For each integral, the sums of its shares of all blocks."""
+        sums: list[dict[Key, Any]] = [{} for _ in integrals]
+        for found in self._shares(rule, integrals):
+            for total, shares in zip(sums, found, strict=True):
+                add_shares(total, shares)
+        return [each.by_target(total) for each, total in zip(integrals, sums, strict=True)]
 
     def by_box(self, functional: Form) -> tuple[Array, Array, Array]:
         """The corners (m, d) of integration boxes, and the integrals (m,) over them."""
@@ -119,10 +148,6 @@ class Assembler:
             found.append([array[blocks.used] for array in (*blocks.boxes, sums)])
         lower, upper, sums = map(np.concatenate, zip(*found, strict=True))
         return lower, upper, sums
-
-    def forget(self) -> None:
-        """Free the remembered integrals."""
-        self._results.clear()
 
     def integrals(self, form: Form) -> list[Integral]:
         """The compiled integrals of a form, each with its rule."""

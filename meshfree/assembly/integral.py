@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import block_array, csr_array
@@ -19,12 +19,24 @@ from meshfree.geometry.ragged import run_starts
 from meshfree.linalg.rows import add, between
 from meshfree.linalg.stencilled import Stencilled, written_out
 from meshfree.spaces import Basis, Space
-from meshfree.spaces.blocks import Block, View, block_type, sum_vector
+from meshfree.spaces.blocks import Block, View, add_into, block_type, sum_vector
 
 #: The component and the side of each of the 0, 1 or 2 arguments.
 Key = tuple[tuple[int, int], ...]
 #: Numbers, vectors or matrices, each by the first row and column that it has in the whole.
 Submatrices = list[tuple[tuple[int, ...], Any]]
+
+
+class Target(NamedTuple):
+    """Shares of one `kind` of block, for the part of a result from the row and column `starts` on.
+
+    If it `is_mirrored`, its transpose is a part too.
+    """
+
+    starts: tuple[int, ...]
+    views: tuple[View, ...]
+    kind: type[Block]
+    is_mirrored: bool
 
 
 @dataclass(frozen=True)
@@ -102,28 +114,46 @@ class Integral:
 
         return {key: share(self._views(key), weighted) for key, weighted in terms.items()}
 
-    def finish(self, sums: dict[Key, Any]) -> Submatrices:
-        """From the summed shares, which it empties, to the functions of the spaces."""
-        results = []
-        while sums:
-            key, shares = sums.popitem()
-            shape = [view.basis.size for view in self._views(key)]
-            bases = [view.basis for view in self._views(key) if not view.basis.is_constant]
-            starts = self._starts(key)
-            if len(bases) == 2:
-                test, trial = bases
-                raw = block_type(self.rule.views).sum_matrix(test, trial, shares)
-                del shares
-                part = _extended(test, raw, trial)
-            elif bases:
-                part = bases[0].from_raw(sum_vector(shares, bases[0].raw_size))
-            else:
-                part = sum(values.sum() for _, values in shares)
-            part = part if len(bases) == len(shape) else np.reshape(part, shape)
-            results.append((starts, part))
-            if self._is_mirrored and key[0] != key[1]:
-                results.append((starts[::-1], part.T))
-        return results
+    def by_target(self, sums: dict[Key, Any]) -> dict[Target, Any]:
+        """The summed shares, each by where it belongs."""
+        kind = block_type(self.rule.views)
+        return {
+            Target(
+                self._starts(key),
+                tuple(self._views(key)),
+                kind,
+                self._is_mirrored and key[0] != key[1],
+            ): shares
+            for key, shares in sums.items()
+        }
+
+
+def add_shares(sums: dict[Any, Any], more: dict[Any, Any]) -> None:
+    for key, share in more.items():
+        sums[key] = add_into(sums[key], share) if key in sums else share
+
+
+def finish(sums: dict[Target, Any]) -> Submatrices:
+    """From the summed shares, which it empties, to the functions of the spaces."""
+    results = []
+    while sums:
+        target, shares = sums.popitem()
+        shape = [view.basis.size for view in target.views]
+        bases = [view.basis for view in target.views if not view.basis.is_constant]
+        if len(bases) == 2:
+            test, trial = bases
+            raw = target.kind.sum_matrix(test, trial, shares)
+            del shares
+            part = _extended(test, raw, trial)
+        elif bases:
+            part = bases[0].from_raw(sum_vector(shares, bases[0].raw_size))
+        else:
+            part = sum(values.sum() for _, values in shares)
+        part = part if len(bases) == len(shape) else np.reshape(part, shape)
+        results.append((target.starts, part))
+        if target.is_mirrored:
+            results.append((target.starts[::-1], part.T))
+    return results
 
 
 def _extended(test: Basis, raw: Any, trial: Basis) -> Any:

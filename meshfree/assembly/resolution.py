@@ -18,6 +18,7 @@ from meshfree.forms.compiler import Program
 from meshfree.forms.fields import Step, Terminal
 from meshfree.forms.retention import space_cache
 from meshfree.geometry import Domain
+from meshfree.geometry.ragged import run_starts
 from meshfree.linalg import thread_map
 from meshfree.quadrature import Rule, gauss, halve, tensor_rule
 from meshfree.spaces.singularities import without_singular_walls
@@ -142,9 +143,12 @@ def _screen(rule: RuleSpec, boxes: Boxes, sample: Sampler) -> Array:
 
 def _survey_boundary(rule: Rule, sample: Sampler) -> Array:
     """The highest and lowest values in each box, and the steps from point to point."""
-    values, starts = sample(rule.points, rule.normals), np.unique(rule.box, return_index=True)[1]
+    values, starts = sample(rule.points, rule.normals), np.flatnonzero(run_starts(rule.box))
     steps = np.abs(np.diff(values, axis=1, prepend=0)) / _STEP
     steps[:, starts] = 0
+    if rule.points.shape[1] == 2:  # in a box, one curve need not go on where the last has ended
+        gaps = np.hypot(*np.diff(rule.points, axis=0).T)
+        steps[:, 1:] *= gaps < 2 * (rule.weights[1:] + rule.weights[:-1])
     # Waves that the rule resolves take large steps too, but they fill the boundary.
     steps[np.abs(values).mean(axis=1) > 0.25 * np.abs(values).max(axis=1)] *= _STEP
     parts = (np.maximum, values), (np.minimum, values), (np.maximum, steps)

@@ -58,7 +58,9 @@ class Stencilled:
     def __getitem__(self, rows: Array) -> csr_array:
         """Some rows, by their indices or flags."""
         rows = np.arange(self.shape[0])[rows]
-        return self.rest[rows] + self._of_runs(rows) if len(self.first) else self.rest[rows]
+        is_in_run = np.zeros(self.shape[0], dtype=bool)
+        is_in_run[self._rows] = True
+        return self.rest[rows] + self._of_runs(rows) if is_in_run[rows].any() else self.rest[rows]
 
     def __matmul__(self, x: Array) -> Array:
         """The product with a vector."""

@@ -35,7 +35,9 @@ from meshfree.quadrature.selection import Selection
 
 _CROWDED = 12  # trapezoids in a box, above which the narrow ones get fewer points
 _UNEVEN = 0.03  # how far the parameters of a floor and a ceiling may be from proportional
+#: The rules of one problem cut the same boxes in turn. An entry holds the domain whose id it has.
 _last_clipped: Cache[tuple[Domain, tuple[Array, Curves]]] = Cache(1)
+_last_divided: Cache[tuple[Domain, Curves, "_Trapezoids"]] = Cache(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +84,16 @@ def on_faces(
 
 
 def _boundary_in(domain: Domain, lower: Array, upper: Array) -> tuple[Array, Curves]:
-    """The parts of the boundary in boxes. The rules of one problem ask for the same in turn."""
+    """The parts of the boundary in boxes, and the box of each."""
 
-    def clip() -> tuple[Domain, tuple[Array, Curves]]:  # the domain must outlive its id
+    def clip() -> tuple[Domain, tuple[Array, Curves]]:
         return domain, domain.curves.in_boxes(lower, upper, domain.rounding)
 
-    return _last_clipped.get((id(domain), lower.tobytes(), upper.tobytes()), clip)[1]
+    return _last_clipped.get(_key(domain, lower, upper), clip)[1]
+
+
+def _key(domain: Domain, lower: Array, upper: Array) -> tuple[int, bytes, bytes]:
+    return id(domain), lower.tobytes(), upper.tobytes()
 
 
 def _along(box: Array, curves: Curves, domain: Domain, boxes: Boxes, order: int) -> Rule:
@@ -167,8 +173,15 @@ def domain_rule(
     full[cut] = False
 
     lower, upper = lower[cut], upper[cut]
-    curves, pieces, centres = trapezoids(curves, local, lower, upper, snap)
-    pieces = _evened(curves, pieces[chosen(centres)], snap)
+
+    def divided() -> tuple[Domain, Curves, _Trapezoids]:
+        sides, pieces, centres = trapezoids(curves, local, lower, upper, snap)
+        return domain, sides, _evened(sides, pieces[chosen(centres)], snap)
+
+    is_plain = not (selection.levels or selection.condition)
+    _, curves, pieces = (
+        _last_divided.get(_key(domain, lower, upper), divided) if is_plain else divided()
+    )
     rule = _sweep(curves, pieces, upper - lower, order, snap)
     return np.flatnonzero(full), Rule(rule.points, rule.weights, cut[rule.box])
 

@@ -18,6 +18,7 @@ from meshfree.geometry import Domain
 from meshfree.geometry.search import Boxes
 from meshfree.linalg import Factorization, Lattice, Matrix
 from meshfree.linalg.factorization import rescaled
+from meshfree.linalg.stencilled import written_out
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.ranks import Ranks
 from meshfree.spaces import Space
@@ -55,9 +56,9 @@ class _RankAssembler(Assembler):
         super().__init__(share, **options)
         self._ranks, self._comm = ranks, comm
 
-    def __call__(self, *forms: Form) -> list[Any]:
+    def compact(self, *forms: Form, is_last: bool = False) -> list[Any]:
         with self._ranks.apart():
-            shares = super().__call__(*forms)
+            shares = list(map(written_out, super().compact(*forms, is_last=is_last)))
         if self._comm is None:
             return shares
         with self._ranks.together():

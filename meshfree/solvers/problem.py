@@ -138,11 +138,9 @@ class Problem:
         constraints = self.null_space.constraints()
         generic = self._generic if is_first else []
 
-        assemble = self.assembler.compact if self._engine.is_alone else self.assembler
-        matrix, *shares = assemble(a, *generic, *constraints, *loads)
+        forms = a, *generic, *constraints, *loads
+        matrix, *shares = self.assembler.compact(*forms, is_last=not self._is_reused)
         vectors = [self._whole(share) for share in shares]
-        if not self._is_reused:
-            self.assembler.forget()  # before the factorisation needs the memory
         matrix = matrix if is_first else written_out(matrix)
         is_new = is_first or not _are_equal(matrix, self.system.matrix)
         is_new = is_new or len(constraints) != self.system.constraints.shape[1]

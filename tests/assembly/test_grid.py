@@ -183,3 +183,16 @@ def test_a_block_that_comes_again_gives_the_same_vectors(domain, h):
         w.coefficients = [1, 1j] @ np.random.default_rng(seed).normal(size=(2, V.dim))
         (vector,) = kept(form)
     assert distance(vector, with_tables(form)) < 1e-11
+
+
+@pytest.mark.parametrize("shape", [(), (2,)])
+def test_integrals_that_are_summed_early_give_the_same(shape):
+    V = mf.SplineSpace(HOLED, 0.07, 2, shape=shape)
+    u, v = mf.TrialFunction(V), mf.TestFunction(V)
+    mass, flux = mf.inner(u, v), mf.inner(dot(grad(u), mf.FacetNormal(HOLED)), v)
+    a = mass * dx + mass * dx(x < 0.2) + (1j * y * mass + flux) * ds(x > 0) + mass * ds
+    b = mf.inner(grad(u), grad(v)) * dx(degree=4) + mass * dx + x * mass * ds
+    for form, matrix in zip((a, b), Assembler().compact(a, b, is_last=True), strict=True):
+        assert distance(matrix.tocsr(), with_tables(form)) < 1e-12
+    twice = mass * dx + mass * dx(x < 5)
+    assert distance(Assembler().compact(twice, is_last=True)[0].tocsr(), with_tables(twice)) < 1e-12

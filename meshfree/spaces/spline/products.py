@@ -9,6 +9,7 @@ directly, with no element matrices.
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -23,6 +24,7 @@ from meshfree.arrays import Array
 from meshfree.linalg import thread_map
 from meshfree.linalg.rows import add
 from meshfree.linalg.stencilled import Stencilled
+from meshfree.linalg.sums import row_sums
 from meshfree.spaces.spline.bands import (
     ENTRIES_IN_CACHE,
     Axis,
@@ -68,10 +70,13 @@ def sum_products(
     """The matrix between the raw splines of two degrees on one grid. Empties `parts`."""
     constants, varying = _set_apart(test, trial, parts)
     parts.clear()
-    matrix = csr_array((test.supports.count, trial.supports.count))
-    if varying:
-        matrix = _from_moments(test, trial, _concatenate(varying))
+    matrices = [_from_moments(test, trial, _concatenate(some)) for some in _in_groups(varying)]
+    matrix = _sum(matrices) if matrices else csr_array((test.supports.count, trial.supports.count))
     return matrix if constants is None else stencil_matrix(test, trial, constants) + matrix
+
+
+def _sum(matrices: list[csr_array]) -> csr_array:
+    return reduce(lambda small, large: add(large, small), sorted(matrices, key=lambda m: m.nnz))
 
 
 def _from_moments(test: RawSplines, trial: RawSplines, moments: Moments) -> csr_array:
@@ -87,8 +92,7 @@ def _from_moments(test: RawSplines, trial: RawSplines, moments: Moments) -> csr_
     if len(few := np.flatnonzero(entries[codes] <= _FEW_ENTRIES)):
         terms = {term: array[few] for term, array in moments.terms.items()}
         matrices.append(sum_by_cells(test, trial, moments.pieces[few], terms))
-    *small, large = sorted(matrices, key=lambda matrix: matrix.nnz)
-    return add(large, sum(small[1:], start=small[0])) if small else large
+    return _sum(matrices)
 
 
 def _set_apart(
@@ -104,7 +108,7 @@ def _set_apart(
     alike = [part.pieces for part in constant if part.is_like(model)]
     rest = [part for part in constant if not part.is_like(model)]
     pieces = np.concatenate(alike)
-    is_taken = is_first[pieces]
+    is_taken = is_first[pieces] & (np.bincount(pieces)[pieces] == 1)
     is_taken &= is_taken.sum() > max(_FEWEST_CONSTANT, sum(len(part.pieces) for part in varying))
     for part in (*rest, replace(model, pieces=pieces[~is_taken])):
         unit = reduce(np.kron, [part.moments(degree)] * len(test.knots))
@@ -115,18 +119,45 @@ def _set_apart(
     return replace(model, pieces=pieces[is_taken]) if is_taken.any() else None, varying
 
 
+def _in_groups(parts: list[Moments]) -> list[list[Moments]]:
+    """The parts that are best contracted as one. Empties `parts`.
+
+    Those with different terms go together if they are folded alike and cover about as many pieces,
+    as the cut cells and a boundary do.
+    """
+    by_terms: dict[frozenset[Term], list[Moments]] = defaultdict(list)
+    for part in parts:
+        by_terms[frozenset(part.terms)].append(part)
+    parts.clear()
+    groups: dict[tuple[tuple[bool, ...], int], list[Moments]] = defaultdict(list)
+    sizes = {terms: sum(len(part.pieces) for part in some) for terms, some in by_terms.items()}
+    for terms, some in by_terms.items():
+        is_even = tuple(map(all, zip(*(np.equal(*term) for term in terms), strict=True)))
+        groups[is_even, int(math.log(max(sizes.values()) / sizes[terms], 3))] += some
+    return list(groups.values())
+
+
 def _concatenate(parts: list[Moments]) -> Moments:
     """One set of moments, in which the terms that share an array in all parts still do."""
-    sharing: dict[tuple[int, ...], list[Term]] = {}
-    for term in parts[0].terms:
-        sharing.setdefault(tuple(id(part.terms[term]) for part in parts), []).append(term)
-    moments = Moments(np.concatenate([part.pieces for part in parts]), {})
+    sharing: dict[tuple[int, ...], list[Term]] = defaultdict(list)
+    for term in dict.fromkeys(term for part in parts for term in part.terms):
+        sharing[tuple(id(part.terms.get(term)) for part in parts)].append(term)
+    pieces = np.concatenate([part.pieces for part in parts])
+    is_met = np.bincount(pieces) > 0
+    is_plain = len({frozenset(part.terms) for part in parts}) == 1
+    moments, places = (
+        Moments(pieces if is_plain else np.flatnonzero(is_met), {}),
+        np.cumsum(is_met) - 1,
+    )
     for terms in sharing.values():
-        joined = np.concatenate([part.terms[terms[0]] for part in parts])
+        own = [part for part in parts if terms[0] in part.terms]
+        joined = np.concatenate([part.terms[terms[0]] for part in own])
+        if not is_plain:
+            rows = places[np.concatenate([part.pieces for part in own])]
+            joined = row_sums(rows, len(moments.pieces)) @ joined
         moments.terms.update(dict.fromkeys(terms, joined))
-        for part, term in itertools.product(parts, terms):
+        for part, term in itertools.product(own, terms):
             del part.terms[term]
-    parts.clear()
     return moments
 
 

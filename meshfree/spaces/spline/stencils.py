@@ -6,7 +6,7 @@ from the boundary are one stencil, and the others follow a few patterns.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,7 @@ from meshfree.linalg.rows import runs, starts_of
 from meshfree.linalg.stencilled import Stencilled, are_consecutive
 from meshfree.quadrature import gauss
 from meshfree.spaces.polynomials import bernstein
-from meshfree.spaces.spline.bands import Term
-from meshfree.spaces.spline.bernstein import apply_along_axes
+from meshfree.spaces.spline.bands import Term, sum_terms
 from meshfree.spaces.spline.raw import RawSplines
 
 #: A constant changes by less than this share when it is multiplied by a weight and divided again.
@@ -40,6 +39,8 @@ class Constants:
 
     def is_like(self, other: "Constants") -> bool:
         """Whether both have the same coefficients, as all blocks of an integral usually do."""
+        if self.order != other.order or self.terms.keys() != other.terms.keys():
+            return False
         return all(abs(c - other.terms[term]) <= ULPS * abs(c) for term, c in self.terms.items())
 
     def moments(self, degree: int) -> Array:
@@ -108,11 +109,18 @@ def _rows(
     def factor(axis: int, alpha: int, beta: int) -> Array:
         return _factor(test, trial, constants, like[:, axis], axis, alpha, beta)
 
-    total = sum(
-        c * apply_along_axes(list(map(factor, range(len(alpha)), alpha, beta)), supports)
-        for (alpha, beta), c in constants.terms.items()
-    )
-    return np.take(total * test.grid.widths.prod(), pattern, axis=0)
+    def along(axis: int, alpha: int, beta: int, array: Array) -> Array:
+        table = factor(axis, alpha, beta)
+        return array.reshape(len(table), p + 1, -1).mT @ table
+
+    volume = test.grid.widths.prod()
+    scaled = {c: c * volume * supports for c in set(constants.terms.values())}
+    sums = {term: scaled[c] for term, c in constants.terms.items()}
+    sums = sum_terms(sums, [partial(along, axis) for axis in range(rows.shape[1] - 1)])
+    # The last step makes the largest arrays, so one product does it for all terms.
+    arrays = np.hstack([array.reshape(len(like), p + 1, -1) for array in sums.values()])
+    tables = np.hstack([factor(rows.shape[1] - 1, alpha, beta) for (alpha,), (beta,) in sums])
+    return (arrays.mT @ tables).reshape(len(like), -1).take(pattern, axis=0)
 
 
 def _factor(
@@ -124,13 +132,13 @@ def _factor(
     alpha: int,
     beta: int,
 ) -> Array:
-    """Along one axis, what each cell of a support gives to each band: (r, bands, cells)."""
+    """Along one axis, what each cell of a support gives to each band: (r, cells, bands)."""
     p, q, knots = test.degree, trial.degree, test.knots[axis]
     distinct, number = np.unique(rows, return_inverse=True)
     cells = np.clip(distinct[:, None] + np.arange(-p, 1), 0, knots.cells - 1)
     met, place = np.unique(cells, return_inverse=True)
     local = knots.products(trial.knots[axis], met, (alpha, beta)) @ constants.moments(p + q)
-    table = np.zeros((len(distinct), p + q + 1, p + 1))
+    table = np.zeros((len(distinct), p + 1, p + q + 1))
     for k in range(p + 1):
-        table[:, k : k + q + 1, k] = local[place[:, k], p - k]
-    return (table / test.grid.widths[axis] ** (alpha + beta))[number]
+        table[:, k, k : k + q + 1] = local[place[:, k], p - k]
+    return (table / test.grid.widths[axis] ** (alpha + beta)).take(number, axis=0)
