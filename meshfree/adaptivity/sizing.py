@@ -87,7 +87,8 @@ def next_spacing(
     share = _root(lambda share: error(share) - kept)
     least = (_LEAST_FACTOR[family.domain.dim] * steps / rest.units).max() ** rest.power
     least = max(least, share_for(_MOST_GROWTH, zones))
-    is_sure = shares.sum() < max((_UNRESOLVED / estimate.relative) ** 2, _SURE_GAIN**2 * kept)
+    is_resolved = estimate.relative**2 * shares.sum() < _UNRESOLVED**2
+    is_sure = is_resolved or shares.sum() < _SURE_GAIN**2 * kept
     arrives = is_sure and share >= max(least, share_for(_LAST_GROWTH, [rest]))
     if not arrives:
         on_the_way = share * _ON_THE_WAY ** (-rest.power / family.domain.dim)
