@@ -20,6 +20,9 @@ _SAFETY = 2.0
 #: Twice the usual width of a strip, whose boxes are mostly cut and so cost the most.
 _STRIP_SPACINGS = 5
 _NEARLY_ALL = 0.7  # of the boxes
+#: Up to so many unknowns, tabulating this share of radial functions twice costs more than
+#: factorising the whole energy.
+_FEW_UNKNOWNS, _MUCH = 8000, 0.3
 
 
 def set_penalties(
@@ -74,7 +77,7 @@ def _strip_for(penalties: Iterable[Penalty], space: Space) -> BoundaryStrip | No
     strip = BoundaryStrip(tuple(dict.fromkeys(m.where for m in measures)), space.domain)
     if space.layouts or any(measure.kind.sides == 2 for measure in measures):
         strip = BoundaryStrip()
-    return None if _fills_solid(strip, space) else strip
+    return None if _fills_solid(strip, space) or _costs_more(strip, space) else strip
 
 
 def _is_all_strip(space: Space) -> bool:
@@ -96,6 +99,14 @@ def _fills_solid(strip: BoundaryStrip, space: Space) -> bool:
     if strip.parts == (None,) and (gaps < 1.5 * (upper - lower)).any(axis=1).mean() > _NEARLY_ALL:
         return True
     return len(strip(space.domain, boxes)) > _NEARLY_ALL * len(boxes[0])
+
+
+def _costs_more(strip: BoundaryStrip, space: Space) -> bool:
+    """Whether the tables of the strip are dearer than the rest of the energy."""
+    basis = space.bases[0]
+    if space.layouts or basis.nodes is None or space.dim > _FEW_UNKNOWNS:
+        return False
+    return len(strip(space.domain, basis.boxes)) > _MUCH * len(basis.boxes[0])
 
 
 def _trace_constant(
