@@ -1,5 +1,7 @@
 """Meshless Galerkin methods for PDEs, from a weak form written in sympy."""
 
+import gc
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +15,24 @@ else:
     # The names load on first use, so that `meshfree --help` does not wait for sympy and SciPy.
     _MODULES = ("inspection", "interpolation")
 
+    def _load_api() -> Any:
+        """Importing sympy and SciPy makes very many objects, and hardly any garbage. Looking for
+        it would take a tenth of a small program's time, so the collector pauses."""
+        if "meshfree._api" in sys.modules or not gc.isenabled() or gc.get_freeze_count():
+            return import_module("meshfree._api")
+        gc.disable()
+        try:
+            return import_module("meshfree._api")
+        finally:
+            gc.freeze()  # these two move all objects to the oldest generation, without a search
+            gc.unfreeze()
+            gc.enable()
+
     def __getattr__(name: str) -> Any:
         if name in _MODULES:
             return import_module(f"meshfree.{name}")
         if name == "__all__" or not name.startswith("_"):
-            api = import_module("meshfree._api")
+            api = _load_api()
             if name == "__all__" or name in api.__all__:
                 globals()[name] = getattr(api, name)
                 return globals()[name]

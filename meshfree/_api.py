@@ -76,6 +76,7 @@ from meshfree.solvers import project, solve
 from meshfree.spaces import MixedSpace, RBFSpace
 from meshfree.spaces.local import LocalRBFSpace
 from meshfree.spaces.real import RealSpace
+from meshfree.spaces.spline import SplineSpace
 
 if TYPE_CHECKING:
     from meshfree.adaptivity import adapt
@@ -85,7 +86,6 @@ if TYPE_CHECKING:
     from meshfree.solvers.eigenvalues import eigensolve
     from meshfree.solvers.reactions import reaction
     from meshfree.solvers.time import evolve
-    from meshfree.spaces.spline import SplineSpace
     from meshfree.study import convergence_study, errornorm, manufacture, norm
 else:
     # A plain solve needs none of these, so each loads when one of its names is first used.
@@ -97,7 +97,6 @@ else:
         "solvers.eigenvalues": ("eigensolve",),
         "solvers.reactions": ("reaction",),
         "solvers.time": ("evolve",),
-        "spaces.spline": ("SplineSpace",),
         "study": ("convergence_study", "errornorm", "manufacture", "norm"),
     }
 

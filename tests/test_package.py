@@ -168,12 +168,14 @@ print(*{name.split(".")[0] for name in sys.modules})
 
 def test_a_first_solve_leaves_the_upper_layers_and_slow_imports_alone():
     program = """
-import sys
+import gc, sys
+frozen = gc.get_freeze_count()
 import meshfree as mf
 V = mf.LocalRBFSpace(mf.Disk((0, 0), 1), 60)
 mf.project(1, V), dir(mf)
 print(*sys.modules)
 from meshfree import *
+assert gc.isenabled() and gc.get_freeze_count() == frozen
 assert adapt is mf.adapt and save.__module__.startswith("meshfree.io")
 """
     run = subprocess.run(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads scipy.fft on first use
 import scipy.linalg
 
 from meshfree.arrays import Array

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads scipy.fft on first use
 from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
