@@ -101,6 +101,11 @@ class Assembler:
         If this call `is_last`, nothing is remembered. Then the integrals of a form are summed
         before they become a matrix, which saves time, and memory for what follows.
         """
+        parts = self.parts(*forms, is_last=is_last)
+        return [joined(some, _spaces_of(form)) for form, some in zip(forms, parts, strict=True)]
+
+    def parts(self, *forms: Form, is_last: bool = False) -> list[Submatrices]:
+        """What each result is the sum of. Asking for these is a way to assemble ahead."""
         integrals = [self.integrals(form) for form in forms]
         self._results = {key: kept for key, kept in self._results.items() if kept[0].is_current()}
         users: dict[Integral, list[int]] = defaultdict(list)
@@ -125,10 +130,7 @@ class Assembler:
         ]
         if is_last:
             self._results.clear()
-        return [
-            joined([*known, *finish(sums)], _spaces_of(form))
-            for form, known, sums in zip(forms, parts, together, strict=True)
-        ]
+        return [[*known, *finish(sums)] for known, sums in zip(parts, together, strict=True)]
 
     def _sums(self, rule: RuleSpec, integrals: list[Integral]) -> list[dict[Target, Any]]:
         """For each integral, the sums of its shares of all blocks."""

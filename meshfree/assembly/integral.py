@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import block_array, csr_array
+from scipy.sparse import csr_array
 
 from meshfree.arrays import Array, Derivative, format_point
 from meshfree.assembly.partition import RuleSpec
@@ -16,7 +16,7 @@ from meshfree.errors import DataError
 from meshfree.forms.compiler import Integrand
 from meshfree.forms.fields import Field
 from meshfree.geometry.ragged import run_starts
-from meshfree.linalg.rows import add, between
+from meshfree.linalg.rows import add, between, from_blocks
 from meshfree.linalg.stencilled import Stencilled, written_out
 from meshfree.spaces import Basis, Space
 from meshfree.spaces.blocks import Block, View, add_into, block_type, sum_vector
@@ -209,4 +209,4 @@ def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Spa
     if not columns:
         return np.concatenate([part_at(row) for row in rows])
     grid = [[written_out(part_at(row, column)) for column in columns[0]] for row in rows]
-    return block_array(grid, format="csr") if is_sparse else np.block(grid)
+    return from_blocks(grid) if is_sparse else np.block(grid)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from meshfree.arrays import Array
+from meshfree.linalg.rows import in_portions
 
 #: A NumPy array or a SciPy sparse array.
 Matrix = Any
@@ -42,10 +44,16 @@ def rescaled(inner: Factorization, scale: Array, is_real: bool) -> Factorization
 
 def scaled_rows(matrix: Matrix, scale: Array, rows: Array | None = None) -> Matrix:
     """A copy of some or all rows of diag(s) A diag(s), for a CSR matrix A."""
-    scaled = matrix.astype(np.result_type(matrix.dtype, scale)) if rows is None else matrix[rows]
-    scaled.data *= np.repeat(scale if rows is None else scale[rows], np.diff(scaled.indptr))
-    scaled.data *= scale.take(scaled.indices)
-    return scaled
+    own = scale if rows is None else scale[rows]
+    matrix = matrix if rows is None else matrix[rows]
+    starts, data = matrix.indptr, np.empty(matrix.nnz, np.result_type(matrix.dtype, scale))
+    for some, entries in in_portions(starts):
+        factors = own[some].repeat(np.diff(starts[some.start : some.stop + 1]))
+        factors *= scale.take(matrix.indices[entries])
+        np.multiply(matrix.data[entries], factors, out=data[entries])
+    # Back ends sort the pattern in place.
+    pattern = (matrix.indices.copy(), starts.copy()) if rows is None else (matrix.indices, starts)
+    return csr_array((data, *pattern), matrix.shape)
 
 
 def is_hermitian(matrix: Matrix, scale: Array | None = None) -> bool:

@@ -1,7 +1,10 @@
-"""Changes to a few rows of a large CSR matrix, at the cost of one plain copy.
+"""Work on the rows of a large CSR matrix, at about the cost of one plain copy.
 
-SciPy's sums and products look at every entry, which takes several times as long.
+SciPy's sums and products look at every entry, and go through arrays as large as the matrix.
 """
+
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,6 +20,31 @@ def runs(flags: Array) -> tuple[Array, Array]:
     """Where each run of set flags (n,) starts, and where it stops."""
     changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return changes[::2], changes[1::2]
+
+
+def in_portions(starts: Array) -> Iterator[tuple[slice, slice]]:
+    """Rows whose entries together stay in the cache, and those entries."""
+    marks = np.arange(0, starts[-1], _LEAST_ENTRIES, dtype=starts.dtype)
+    for first, stop in itertools.pairwise([*np.searchsorted(starts, marks), len(starts) - 1]):
+        yield slice(first, stop), slice(starts[first], starts[stop])
+
+
+def from_blocks(grid: Sequence[Sequence[csr_array]]) -> csr_array:
+    """The matrix that consists of these rows of blocks."""
+    lengths = np.concatenate([sum(np.diff(block.indptr) for block in row) for row in grid])
+    starts, dtype = starts_of(lengths), np.result_type(*{b.dtype for row in grid for b in row})
+    data, indices = np.empty(starts[-1], dtype), np.empty(starts[-1], starts.dtype)
+    top = 0
+    for row in grid:
+        free, left = starts[top : top + row[0].shape[0]].astype(np.intp), 0
+        for block in row:
+            counts, shifts = np.diff(block.indptr), free - block.indptr[:-1]
+            for some, entries in in_portions(block.indptr):
+                places = shifts[some].repeat(counts[some]) + np.arange(entries.start, entries.stop)
+                data[places], indices[places] = block.data[entries], block.indices[entries] + left
+            free, left = free + counts, left + block.shape[1]
+        top += row[0].shape[0]
+    return csr_array((data, indices, starts), (top, left))
 
 
 def add(large: csr_array, small: csr_array) -> csr_array:

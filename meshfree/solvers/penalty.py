@@ -52,7 +52,7 @@ def set_penalties(
     if strip is None and engine.is_alone:
         assemblers = assembler, assembler  # of the energy, and of the trace
         volumes = (form.part(Kind.VOLUME) for form in upcoming)
-        assembler(*(penalty.energy for penalty in penalties.values()), *volumes)
+        assembler.parts(*(penalty.energy for penalty in penalties.values()), *volumes)
     else:
         assemblers = engine.whole_assembler(strip), engine.whole_assembler()
     for key, penalty in nitsche.penalties.items():
@@ -123,7 +123,9 @@ def _trace_constant(
     if (phases[diagonal != 0] != 1).any():
         energy = scipy.sparse.diags_array(phases) @ energy
     kept, places = np.flatnonzero(diagonal), space.places
-    energy, trace = _hermitian_part(energy[kept][:, kept]), trace[kept][:, kept]
+    if len(kept) < len(diagonal):
+        energy, trace = energy[kept][:, kept], trace[kept][:, kept]
+    energy = _hermitian_part(energy)
     # Constants and rigid motions have no energy, and no flux either.
     for shift in (1e-12, 1e-9):
         try:
