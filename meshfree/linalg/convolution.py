@@ -38,6 +38,8 @@ class Convolution:
         kernel = np.zeros((*values.shape[:2], *shape))
         kernel[(..., *(-offsets.T))] = values
         self._symbol = self._transform(kernel)
+        #: That of the diagonal. An equation may have been multiplied by -1, and its springs too.
+        self.sign = float(np.sign(kernel.flat[0]))
 
     def __call__(self, field: Array) -> Array:
         return self._field(_times(self._symbol, self._transform(field)))
@@ -49,20 +51,21 @@ class Convolution:
         """
         if (inverse := self._inverse_symbol(hermitian)) is None:
             return None
+        inverse *= self.sign
         if not len(springs.index):
             return lambda field: self._field(_times(inverse, self._transform(field)))
 
         mean, (count, components) = self._gaussian(), springs.stiffness.shape[:2]
         smoothed, at_springs = inverse * mean, (..., *springs.index.T)
         apart = springs.index.T[:, :, None] - springs.index.T[:, None]
-        responses = self._field(smoothed * mean)[(..., *apart)]
+        responses = self._field(smoothed * (self.sign * mean))[(..., *apart)]
         coupling = np.einsum("iab,bcij->aicj", springs.stiffness, responses)
         coupling = coupling.reshape(components * count, -1) + np.eye(components * count)
         factors = scipy.linalg.lu_factor(coupling, overwrite_a=True)
 
         def solve(field: Array) -> Array:
             spectrum, forces = self._transform(field), np.zeros_like(field)
-            stretch = self._field(_times(smoothed, spectrum))[at_springs]
+            stretch = self.sign * self._field(_times(smoothed, spectrum))[at_springs]
             pull = np.einsum("iab,bi->ai", springs.stiffness, stretch).ravel()
             pull = scipy.linalg.lu_solve(factors, pull, check_finite=False)
             forces[at_springs] = pull.reshape(stretch.shape)
@@ -71,7 +74,8 @@ class Convolution:
         return solve
 
     def _inverse_symbol(self, hermitian: bool) -> Array | None:
-        symbol = np.moveaxis(self._symbol, (0, 1), (-2, -1)).copy()
+        """For the stencil with a positive diagonal."""
+        symbol = self.sign * np.moveaxis(self._symbol, (0, 1), (-2, -1))
         dim, is_scalar = len(self.shape), len(self._symbol) == 1
         # Constants may cost no energy. They get that of the longest waves.
         symbol[(0,) * dim] = symbol[tuple(np.eye(dim, dtype=int))].real.mean(axis=0)

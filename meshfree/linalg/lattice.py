@@ -54,10 +54,12 @@ def lattice_method(
     hermitian: bool,
     lattice: Lattice,
     factorize: Factorize,
+    budget: float = np.inf,
 ) -> Method | None:
     """The method for diag(s) A diag(s), for a real CSR matrix; None if it is not elliptic.
 
-    `factorize` gets the scaled matrix of the rim, and which unknowns those are.
+    `factorize` gets the scaled matrix of the rim, and which unknowns those are. The method gives
+    up after a `budget` of steps.
     """
     if (convolution := _typical_stencil(matrix, scale, lattice)) is None:
         return None
@@ -82,19 +84,19 @@ def lattice_method(
     rim = Rim(matrix, scale, hermitian, inner.is_inner, factorize)
     if not len(rim.beside):
         return None
-    springs = _springs(rim.rows, scale, lattice, inner, rim.beside)
+    springs = _springs(rim, scale, lattice, inner, convolution.sign)
     if (inverse := convolution.inverse(springs, hermitian)) is None:
         return None
-    return rim.method(partial(inner.apply, inverse), by_stencil if is_uniform else None)
+    return rim.method(partial(inner.apply, inverse), by_stencil if is_uniform else None, budget)
 
 
 class _Interior:
-    """The `unknowns` at some points of a lattice, their places in a field, and the others."""
+    """The `unknowns` at some points of a lattice, and their places in a field."""
 
     def __init__(self, lattice: Lattice, flags: Array, size: int, shape: tuple[int, ...]) -> None:
         self.components, self.shape = size // len(flags), shape
-        self.is_inner = is_inner = np.tile(flags, self.components)
-        self.unknowns, self.rim = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
+        self.is_inner = np.tile(flags, self.components)
+        self.unknowns = np.flatnonzero(self.is_inner)
         points = np.ravel_multi_index(tuple(lattice.index[flags].T), shape)
         self._places = np.add.outer(np.arange(self.components) * math.prod(shape), points).ravel()
 
@@ -124,22 +126,19 @@ def _typical_stencil(matrix: Matrix, scale: Array, lattice: Lattice) -> Convolut
     return Convolution(offsets, values, lattice.grid_shape())
 
 
-def _springs(
-    rim_rows: Matrix, scale: Array, lattice: Lattice, inner: _Interior, near: Array
-) -> Springs:
-    """One spring for each stretch of the rim that resists a constant, and as stiff as that.
-
-    `near` are the inner unknowns beside the rim. The field has their scale there.
-    """
+def _springs(rim: Rim, scale: Array, lattice: Lattice, inner: _Interior, sign: float) -> Springs:
+    """One spring for each stretch of the rim that resists a constant, and as stiff as that."""
     count, components = len(lattice.index), inner.components
     constants = np.eye(components).repeat(count, axis=0) / scale[:, None]
-    forces = (rim_rows @ constants / scale[inner.rim, None]).reshape(components, -1, components)
-    index = lattice.index[inner.rim[: forces.shape[1]]]
+    forces = (rim.rows @ (sign * constants) / scale[rim.outer, None]).reshape(
+        components, -1, components
+    )
+    index = lattice.index[rim.outer[: forces.shape[1]]]
     sums, spacing = _stretches(index, _MOST_SPRINGS // components)
     weights = np.abs(forces).sum(axis=(0, 2)) + np.finfo(float).tiny
     centres = np.rint(sums @ (weights[:, None] * index) / (sums @ weights)[:, None]).astype(int)
 
-    near = near % count
+    near = rim.beside % count  # the field has their scale there
     own = scale.reshape(components, -1).T[near[KDTree(lattice.index[near]).query(centres)[1]]]
     stiffness = np.stack([sums @ force for force in forces], axis=1) * own[:, None] * own[..., None]
     strengths, directions = np.linalg.eigh((stiffness + stiffness.mT) / 2)

@@ -20,7 +20,7 @@ from meshfree.linalg.threads import limit_threads
 Factorize = Callable[[Matrix, Array], Factorization]
 Operator = Callable[[Array], Array]
 
-_MOST_STEPS = 160  # 20 to 60 are usual
+_MOST_STEPS = 200  # of one solve; 15 to 60 are usual
 
 
 class Rim:
@@ -48,15 +48,27 @@ class Rim:
         """What the elimination of the rim takes off that product."""
         return self._from_rim @ self._on_rim(self._to_rim @ x)
 
-    def method(self, precondition: Operator, product: Operator | None = None) -> Method:
-        """The method for the whole matrix. A faster `product` may stand in for the matrix's own."""
+    def method(
+        self, precondition: Operator, product: Operator | None = None, budget: float = np.inf
+    ) -> Method:
+        """The method for the whole matrix. A faster `product` may stand in for the matrix's own.
+
+        It stalls once all its solves together have taken the `budget` of products.
+        """
         multiply, shape = product or self.product, (len(self.inner),) * 2
-        reduced = LinearOperator(shape, lambda x: multiply(x) - self.passed_on(x), dtype=float)
+        krylov, products_a_step = (cg, 1) if self._hermitian else (bicgstab, 2)
         inverse, on_rim = LinearOperator(shape, precondition, dtype=float), self._on_rim
-        krylov, steps = (cg, _MOST_STEPS) if self._hermitian else (bicgstab, _MOST_STEPS // 2)
+
+        def reduced_product(x: Array) -> Array:
+            nonlocal budget
+            budget -= 1
+            return multiply(x) - self.passed_on(x)
+
+        reduced = LinearOperator(shape, reduced_product, dtype=float)
 
         def solve(rhs: Array, goal: float) -> Array:
             x, outer = np.zeros_like(rhs), rhs[self.outer]
+            steps = max(int(min(_MOST_STEPS, budget)) // products_a_step, 1)
             load = rhs[self.inner] - self._from_rim @ on_rim(outer)
             with limit_threads(to_one=True):  # the products are too small for BLAS's threads
                 found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=inverse)

@@ -35,6 +35,9 @@ _MULTIGRID_FROM = 15_000  # twice the break-even point, since at high degree the
 _BLOCK_MULTIGRID_FROM = 90_000
 _LATTICE_FROM = 600
 _NEIGHBOURS_FROM = 1_200_000  # entries
+#: About what a factorisation costs there. Once as many steps have been spent on one matrix, be it
+#: for many loads or for a hard one, it is factorised; so neither costs much over twice the best.
+_STEPS_A_FACTORISATION = 20
 _LEAST_REGULAR = 0.25  # of the points of a lattice; the others are factorised in any case
 #: The n / w of such a stretch at which Cholesky on a band takes as long as these solvers.
 _SUPERLU_WIDTHS, _SUITESPARSE_WIDTHS = 70, 5
@@ -97,6 +100,11 @@ def suits_lattice(matrix: Matrix, lattice: Lattice) -> bool:
     """Whether the method of lattice.py promises to beat a factorisation."""
     if np.iscomplexobj(matrix) or lattice.is_regular.mean() < _LEAST_REGULAR:
         return False
+    return _cost_over_lattice(matrix, lattice) > 1
+
+
+def _cost_over_lattice(matrix: Matrix, lattice: Lattice) -> float:
+    """The cost of a band, over that at which it breaks even with one solve on the lattice."""
     count, dim = lattice.index.shape
     components, entries = matrix.shape[0] // count, matrix.nnz / matrix.shape[0]
     extents, reach = lattice.index.max(axis=0) + 1, (entries / components) ** (1 / dim) / 2
@@ -105,7 +113,7 @@ def suits_lattice(matrix: Matrix, lattice: Lattice) -> bool:
     # takes more steps.
     waste = max(1, extents.prod() / count / 2)
     slenderness = max(1, extents.max() / extents.min() / 4) if components > 1 else 1
-    return bool(cost > _LATTICE_FROM * waste * slenderness)
+    return float(cost / (_LATTICE_FROM * waste * slenderness))
 
 
 def suits_neighbours(matrix: Matrix, places: Array) -> bool:
@@ -129,7 +137,8 @@ def iterate_within_rim(
     def methods() -> Iterator[Method]:
         with suppress(np.linalg.LinAlgError):
             if lattice is not None:
-                method = lattice_method(matrix, scale, hermitian, lattice, on_rim)
+                budget = _STEPS_A_FACTORISATION * max(_cost_over_lattice(matrix, lattice), 4)
+                method = lattice_method(matrix, scale, hermitian, lattice, on_rim, budget)
             else:
                 assert places is not None
                 method = neighbour_method(matrix, scale, hermitian, places, on_rim)

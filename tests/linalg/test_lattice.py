@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import meshfree as mf
 from meshfree import div, dot, dx, grad, inner, sym
-from meshfree.linalg import rim
+from meshfree.linalg import factorize, rim
 from meshfree.linalg.convolution import Convolution, Springs
 
 x, y = sympy.symbols("x y", real=True)
@@ -120,3 +120,13 @@ def test_a_convolution_is_its_sum_of_shifts_and_springs_stiffen_it(seed, dim, co
     assert np.vdot(field, convolution.inverse(springs, True)(field)) < np.vdot(
         field, convolution.inverse(Springs(springs.index, 0 * springs.stiffness), True)(field)
     )
+
+
+def test_many_loads_end_in_a_factorisation(steps):
+    V = mf.SplineSpace(mf.Rectangle((-1, -1), (1, 1)), 0.03, 3)
+    u, v = mf.TrialFunction(V), mf.TestFunction(V)
+    matrix = mf.assemble(-(dot(grad(u), grad(v)) * dx + 1e3 * u * v * mf.ds))
+    exact = np.random.default_rng(0).normal(size=(V.dim, 20))
+    solver = factorize(matrix, V.places, may_iterate=True, lattice=V.lattice)
+    assert np.allclose(solver.solve(matrix @ exact), exact, rtol=0, atol=1e-8)
+    assert 3 < len(steps) < 10
