@@ -33,7 +33,7 @@ class Shares(Terminal):
 
     def __init__(self, plus: sympy.Expr, minus: sympy.Expr, dim: int) -> None:
         super().__init__("w", (2,))
-        self.dim, self._shares = dim, (minus / (plus + minus), plus / (plus + minus))
+        self.dim, self._weights = dim, (minus, plus)
         self._data = [field.terminal for field in fields_in(sympy.Tuple(plus, minus))]
         self.shapes = tuple(shape for terminal in self._data for shape in terminal.shapes)
 
@@ -41,7 +41,9 @@ class Shares(Terminal):
         return RealField
 
     def sample_at(self, place: Place, wanted: Iterable[Field]) -> dict[Field, Any]:
-        shares = sample_expressions(self._shares, place).real
+        weights = sample_expressions(self._weights, place).real
+        with np.errstate(all="ignore"):  # assembly reports a stiffness that is not finite
+            shares = weights / weights.sum(axis=1, keepdims=True)
         return {field: shares[:, field.component] for field in wanted}
 
     def state(self) -> Array:

@@ -35,6 +35,15 @@ def is_worth_trying(problem: Problem) -> bool:
     return problem.has_jacobian_within(_NEAR) and problem.extra_steps < _STEPS_FOR_A_JACOBIAN
 
 
+def patience_for(problem: Problem) -> int:
+    """The steps in which a Jacobian from the same solve must halve the correction.
+
+    Mixing needs a few to learn the soft modes of a slender body, and the more components there are,
+    the more steps a new Jacobian is worth. The mass of a time step leaves no soft modes.
+    """
+    return 1 if problem.rate is not None else 2 + 2 * min(len(problem.space.bases), 3)
+
+
 def converge(
     problem: Problem,
     corrections: Corrections,
@@ -48,7 +57,7 @@ def converge(
     that of `patience` steps before, it returns None, and leaves the unknown at the best iterate.
     """
     uh, mixing, first_residual = corrections.uh, Mixing(), residual
-    step = corrections.of(residual)[0]
+    step = corrections.roughly(residual)[0]
     # A component that should vanish is all rounding, so the sizes are not made relative.
     moving = corrections.unsettled(step, allow_rounding=False)
     weights = np.repeat(moving | ~moving.any(), np.diff(uh.space.offsets)) / corrections.scale
@@ -61,7 +70,7 @@ def converge(
                 (residual,) = problem.vectors(problem.load)
         except DataError:  # the step left the set on which the form is defined
             break
-        step, multipliers = corrections.of(residual)
+        step, multipliers = corrections.roughly(residual)
         sizes.append(size := max(float(norm(weights * step)), _TINY))
         problem.extra_steps += len(sizes) > _FEWEST_STEPS
         best = uh.coefficients if size == min(sizes) else best

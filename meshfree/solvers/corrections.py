@@ -10,6 +10,8 @@ from meshfree.solvers.problem import Problem
 SMALL = 1e-6
 #: How far rounding may exceed its one random sample.
 _NOISE_MARGIN = 30
+#: A relative residual well below the error that the age of a Jacobian causes.
+_ROUGH = 1e-4
 
 
 class Corrections:
@@ -26,6 +28,11 @@ class Corrections:
         system = self._problem.system
         solve = system.solve if checked else system.solve_once
         return solve(-residual, -system.constraints.T @ self.uh.coefficients)
+
+    def roughly(self, residual: Array) -> tuple[Array, Array]:
+        """The same for an old Jacobian, which is not worth many steps of an iterative solver."""
+        system = self._problem.system
+        return system.solve_once(-residual, -system.constraints.T @ self.uh.coefficients, _ROUGH)
 
     def sizes(self, vector: Array) -> Array:
         """One for each component, since their units and magnitudes are unrelated."""

@@ -15,9 +15,6 @@ from meshfree.solvers.corrections import SMALL, Corrections
 from meshfree.solvers.problem import Problem
 
 _SHORTEST_STEP = 2.0**-14
-#: The steps in which a Jacobian of this solve must halve the correction. Mixing needs a few to
-#: learn the soft modes of a slender body, which change most from one iterate to the next.
-_PATIENCE = 5
 _SINGULAR_HERE = (
     "The Jacobian is singular at this iterate, as that of u³ or |∇u|∇u is at zero, so another "
     "start may help."
@@ -30,6 +27,7 @@ class Newton:
     def __init__(self, problem: Problem) -> None:
         assert problem.unknown is not None
         self._problem, self.uh, self.F = problem, problem.unknown, problem.load
+        self._may_reuse = False
 
     def solve(
         self,
@@ -114,9 +112,9 @@ class Newton:
                 break
             if self._may_reuse and contraction < chord.FAST_ENOUGH:
                 moved = self._update_lagged if is_lagging else lambda: None
-                # The mass of a time step leaves no soft modes.
-                patience = _PATIENCE if problem.rate is None else 1
-                found = chord.converge(problem, corrections, residual, moved, patience)
+                found = chord.converge(
+                    problem, corrections, residual, moved, chord.patience_for(problem)
+                )
                 if found is not None and problem.keeps_null_space():
                     return found
             residual = self._linearise()
