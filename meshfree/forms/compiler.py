@@ -134,6 +134,9 @@ def _compile_integrand(expr: sympy.Expr, dim: int) -> Integrand:
         plain, data, arguments = _with_plain_symbols(expr, dim)
         terms, coefficients = _coefficients(plain, tuple(slots for slots in arguments if slots))
         is_symmetric = all(arguments) and _is_symmetric(terms, coefficients)
+        if is_symmetric:  # then one of each pair of coefficients is enough to compute
+            table = dict(zip(terms, coefficients, strict=True))
+            coefficients = tuple(table[min(term, term[::-1])] for term in terms)
         return Integrand(terms, _program(coefficients, data, dim), is_symmetric)
 
     return _recalled(expr, dim, compiled)
