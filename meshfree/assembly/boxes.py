@@ -9,7 +9,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.geometry.ragged import distinct, intervals
-from meshfree.geometry.search import Boxes, halve, overlapping_pairs
+from meshfree.geometry.search import Boxes, halve, overlapping_pairs, volumes
 from meshfree.quadrature import boundary_rule
 from meshfree.spaces import Basis
 
@@ -21,9 +21,10 @@ def common_boxes(bases: Sequence[Basis]) -> Boxes:
     """
 
     def density(basis: Basis) -> float:
-        volumes = (basis.boxes[1] - basis.boxes[0]).prod(axis=1)
-        return basis.gauss_points**basis.domain.dim / volumes.mean()
+        return basis.gauss_points**basis.domain.dim / volumes(*basis.boxes).mean()
 
+    if len(bases) == 1:
+        return bases[0].boxes
     lower, upper = max(bases, key=density).boxes
     for basis in bases:
         if basis.is_sparse and not all(map(np.array_equal, basis.boxes, (lower, upper))):

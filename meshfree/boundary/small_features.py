@@ -85,7 +85,9 @@ def _coarsest(basis: Basis) -> float:
     """A power of two above the spacing, so that similar spaces share one search."""
     lower, upper = basis.boxes
     step = 1 + len(lower) // _SAMPLES
-    rows = np.append(np.arange(0, len(lower), step), (upper - lower).min(axis=1).argmax())
+    rows = np.append(
+        np.arange(0, len(lower), step), np.minimum.reduce(list((upper - lower).T)).argmax()
+    )
     return float(2 ** np.ceil(np.log2(basis.spacing((lower[rows] + upper[rows]) / 2).max())))
 
 

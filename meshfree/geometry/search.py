@@ -1,6 +1,7 @@
 """Grids of boxes, and searches for the boxes that overlap and the points that coincide."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -127,6 +128,11 @@ def boxes_between(ticks: Sequence[Array]) -> Boxes:
 def grid(lower: Array, upper: Array, counts: Array | tuple[int, ...]) -> Boxes:
     """Equal boxes that fill a box."""
     return boxes_between(list(map(np.linspace, lower, upper, np.add(counts, 1))))
+
+
+def volumes(lower: Array, upper: Array) -> Array:
+    """Those (m,) of boxes (m, d). A product along so short rows would take ten times as long."""
+    return math.prod((upper - lower).T, start=np.ones(len(lower)))
 
 
 def halve(lower: Array, upper: Array, axes: Array) -> tuple[Array, Array, Array]:

@@ -25,7 +25,7 @@ from meshfree.geometry.ragged import (
     join,
     run_starts,
 )
-from meshfree.geometry.search import Boxes, BoxTree, lattice
+from meshfree.geometry.search import Boxes, BoxTree, lattice, volumes
 from meshfree.quadrature.boundary import boundary_rule
 from meshfree.quadrature.cracks import CrackedBoxes, openings
 from meshfree.quadrature.domain import domain_rule
@@ -201,8 +201,8 @@ def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
         gaps = _find_gaps(domain, lower, upper, walls[may_have_gap[walls.box]], cut)
     gaps = replace(gaps, cracked=cracked)
 
-    points = np.vstack([(lower[full] + upper[full]) / 2, cut.points])
-    weights = np.append((upper - lower)[full].prod(axis=1), cut.weights)
+    points = np.vstack([(lower + upper).take(full, axis=0) / 2, cut.points])
+    weights = np.append(volumes(lower, upper)[full], cut.weights)
     keys = gaps.key(points, np.append(full, cut.box))
     if (keys < 0).any():
         points, weights, keys = points[keys >= 0], weights[keys >= 0], keys[keys >= 0]
@@ -212,7 +212,8 @@ def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
     pieces = Pieces(box, volume, centre, full[:0], domain, (lower, upper), gaps, keys)
 
     occupied = box[run_starts(box)]
-    a, b = (occupied[i] for i in _adjacent(lower[occupied], upper[occupied], domain.rounding))
+    corners = lower.take(occupied, axis=0), upper.take(occupied, axis=0)
+    a, b = (occupied[i] for i in _adjacent(*corners, domain.rounding))
     has_wall = least[:, 0] < np.inf
     doubtful = has_wall[a] | has_wall[b]
     here, there = a[doubtful], b[doubtful]
@@ -230,7 +231,7 @@ def split_into_pieces(domain: Domain, lower: Array, upper: Array) -> Pieces:
 
 
 def _opposed(least: Array, greatest: Array) -> Array:
-    return np.any((least < -_OPPOSED) & (greatest > _OPPOSED), axis=1)
+    return np.logical_or.reduce(list(((least < -_OPPOSED) & (greatest > _OPPOSED)).T))
 
 
 def _centres(
@@ -242,6 +243,8 @@ def _centres(
     several = np.flatnonzero(np.bincount(piece, minlength=count) > 1)
     is_own = gaps.key(centres[several], keys[several] >> _BITS) == keys[several]
     outside = any_of(several, ~(is_own & domain.inside(centres[several])), count)
+    if not outside.any():
+        return centres
     points, piece = points[outside[piece]], piece[outside[piece]]
     order = np.lexsort((np.linalg.norm(points - centres[piece], axis=1), piece))
     centres[outside] = points[order[run_starts(piece[order])]]

@@ -4,7 +4,6 @@ Finding the bands of so small a matrix takes longer than computing its entries. 
 each local entry is found once, and serves every pair of components and every step of an iteration.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -85,16 +84,19 @@ def _local_matrices(
 
 def _pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> _Pattern:
     """From the active splines (b, p + 1, ..., p + 1) on each cell."""
-    pairs = range(1, 2 * rows.ndim - 1, 2)
-    flat = np.expand_dims(rows.astype(np.intp) * shape[1], [axis + 1 for axis in pairs])
+    (met_rows, rows), (met_columns, columns) = (
+        np.unique(active, return_inverse=True) for active in (rows, columns)
+    )
+    pairs, width = range(1, 2 * rows.ndim - 1, 2), len(met_columns)
+    flat = np.expand_dims(rows * width, [axis + 1 for axis in pairs])
     flat = (flat + np.expand_dims(columns, list(pairs))).ravel()
-    if math.prod(shape) > _MOST_ENTRIES:
+    if len(met_rows) * width > 4 * _MOST_ENTRIES:
         entries, places = np.unique(flat, return_inverse=True)
     else:  # flags need no sorting
-        is_entry = np.zeros(math.prod(shape), dtype=bool)
+        is_entry = np.zeros(len(met_rows) * width, dtype=bool)
         is_entry[flat] = True
-        entries, numbers = np.flatnonzero(is_entry), np.empty(len(is_entry), dtype=np.intp)
+        entries, numbers = np.flatnonzero(is_entry), np.empty(len(is_entry), dtype=np.int32)
         numbers[entries] = np.arange(len(entries))
-        places = numbers[flat]
-    starts = np.searchsorted(entries, shape[1] * np.arange(shape[0] + 1))
-    return _Pattern((entries % shape[1]).astype(np.int32), starts.astype(np.int32), places)
+        places = numbers[flat].astype(np.intp)
+    starts = np.searchsorted(entries, width * np.searchsorted(met_rows, np.arange(shape[0] + 1)))
+    return _Pattern(met_columns[entries % width].astype(np.int32), starts.astype(np.int32), places)

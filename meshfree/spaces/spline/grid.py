@@ -5,7 +5,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
 from meshfree.geometry.ragged import run_starts
-from meshfree.geometry.search import Boxes
+from meshfree.geometry.search import Boxes, volumes
 from meshfree.quadrature import Pieces, Rule
 from meshfree.spaces.groups import Groups
 from meshfree.spaces.spline.bernstein import CellPoints
@@ -27,11 +27,11 @@ class Grid:
         self.widths = (self.end - self.origin) / shape
         occupied = pieces.box[run_starts(pieces.box)]
         #: The corners (m, d) of the cells that hold a piece.
-        self.boxes = lower[occupied], upper[occupied]
+        self.boxes = lower.take(occupied, axis=0), upper.take(occupied, axis=0)
         #: The index (pieces, d) of the cell of each piece, in lexicographic order.
         self.cell = np.stack(np.unravel_index(pieces.box, shape), axis=1)
         #: The share (pieces,) of its cell that each piece fills.
-        self.fraction = pieces.volume / (upper - lower)[pieces.box].prod(axis=1)
+        self.fraction = pieces.volume / volumes(lower, upper)[pieces.box]
         self.is_full = self.fraction > 1 - 1e-9
         #: The pairs (e, 2) of pieces that meet across a face.
         self.neighbours = pieces.neighbours

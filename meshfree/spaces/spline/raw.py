@@ -59,19 +59,30 @@ class RawSplines:
         self, pieces: Array, points: CellPoints, terms: dict[Derivative, Array]
     ) -> tuple[Array, Array]:
         """Σ_α B_αᵀ c_α for weights c_α (b·q,), as raw splines and values to add up."""
-        parts = [
-            self._change(pieces, alpha)(points.moments(c.reshape(len(pieces), -1), self.degree))
-            for alpha, c in terms.items()
-        ]
+
+        def integrals(alpha: Derivative, weights: Array) -> Array:
+            if points.is_tensor and points.coordinates.shape[1] == 1:  # one product does both
+                return self._change(pieces, alpha, after=points.tables(self.degree))(weights)
+            return self._change(pieces, alpha)(points.moments(weights, self.degree))
+
+        parts = [integrals(alpha, c.reshape(len(pieces), -1)) for alpha, c in terms.items()]
         return self.supports.active(pieces).ravel(), sum(parts[1:], start=parts[0]).ravel()
 
     def _change(
-        self, pieces: Array, alpha: Derivative, is_transposed: bool = False
+        self,
+        pieces: Array,
+        alpha: Derivative,
+        is_transposed: bool = False,
+        after: Sequence[Array] = (),
     ) -> Callable[[Array], Array]:
-        """The product of `_forms` with a tensor (b, (degree + 1)^d) on each piece."""
+        """The product of `_forms` with a tensor (b, (degree + 1)^d) on each piece.
+
+        It may come `after` that of one more matrix for each axis.
+        """
 
         def along(some: Array) -> Callable[[Array], Array]:
             forms = self._forms(some, alpha)
+            forms = list(map(np.matmul, forms, after)) or forms
             return partial(
                 apply_along_axes, [form.mT for form in forms] if is_transposed else forms
             )

@@ -64,7 +64,7 @@ class Supports:
     def any_active(self, flags: Array) -> Array:
         """For each piece, whether one of its raw splines has its flag (count,) set."""
         for link in reversed(self._links):
-            flags = np.logical_or.reduce(flags[link.T])
+            flags = flags.take(link) @ np.ones(link.shape[1], dtype=bool)
         return flags
 
     def _sheets(self, pieces: int) -> tuple[Array, list[Array]]:
@@ -72,6 +72,10 @@ class Supports:
 
         Returns the sheet of each piece, and for each sheet the raw splines as an array of `shape`.
         """
+        if (np.diff(self.position) > 0).all():  # no B-spline is split
+            numbers = np.full(self.shape, -1, dtype=np.int32)
+            numbers.flat[self.position] = np.arange(self.count)
+            return np.zeros(pieces, dtype=int), [numbers]
         sheet = np.full(pieces, -1)
         tables: list[Array] = []
         while (left := sheet < 0).any():
