@@ -70,7 +70,12 @@ class LocalBasis(Basis):
         return self.cover.locate(points if inward is None else self.domain.beside(points, inward))
 
     def spacing(self, points: Array) -> Array:
-        cells = self.locate(points)
+        return self._spacing_in(self.locate(points))
+
+    def spacing_on(self, groups: Groups) -> Array:
+        return self._spacing_in(groups.cells).repeat(groups.points.shape[1])
+
+    def _spacing_in(self, cells: Array) -> Array:
         widths = (self.cover.upper[cells] - self.cover.lower[cells]).min(axis=1)
         return widths / box_steps(self.domain.dim, self.degree)
 
