@@ -149,19 +149,15 @@ class BumpBasis(Basis):
             for corner in (self.vertices, self.lower, self.upper)
         )
         reach, radius = np.where(x < vertex, lower, upper) - vertex, (upper - lower) / 2
-        ramp = [f / reach**k for k, f in enumerate(_ramp(((x - vertex) / reach).clip(0, 1)))]
+        t = ((x - vertex) / reach).clip(0, 1)
+        ramp = [f / reach**k for k, f in enumerate(_ramp(t)[: highest + 1])]
         monomials = powers((x - lower) / radius - 1, self._degree, highest)
-        to_modes = _modes(self._degree)[0]
-        modes = [np.tensordot(m, to_modes, (0, 0)) for m in monomials]
-        return np.array(
-            [
-                sum(
-                    (math.comb(k, j) * ramp[k - j] / radius**j)[..., None] * modes[j]
-                    for j in range(k + 1)
-                )
-                for k in range(highest + 1)
-            ]
-        )
+        # Leibniz' rule on the monomials, whose tables have long rows; then one product for all.
+        weighted = np.zeros((self._degree + 1, highest + 1, *reach.shape))
+        for k in range(highest + 1):
+            for j in range(k + 1):
+                weighted[:, k] += math.comb(k, j) * ramp[k - j] / radius**j * monomials[j]
+        return np.tensordot(weighted, _modes(self._degree)[0], (0, 0))
 
 
 @cache
