@@ -27,8 +27,8 @@ _LEAST_ALONE, _LEAST_AMONG_OTHERS = 2.0**-24, {1: 1 / 8, 2: 1 / 128, 3: 1 / 128}
 #: fewer, since an estimate misses the part of its error that is far below the spacing.
 _RING = 25
 #: Derivative p + 1 of r^λ has the squared size 2^p p!² times this, in units of the tip's error.
-#: It is that of the corner of an L.
-_STEEPNESS = 0.11
+#: The corner of an L has 0.11, and graded nodes do a little worse than even ones.
+_STEEPNESS = 0.15
 _RAYS = 24
 _REACH = 6  # radii of its patch, up to which the rings around a tip are sampled
 
