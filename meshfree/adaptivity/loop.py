@@ -10,7 +10,8 @@ from meshfree.adaptivity.family import Family
 from meshfree.adaptivity.run import Pass, Run
 from meshfree.adaptivity.sizing import NEAR, next_spacing
 from meshfree.adaptivity.sources import forecast
-from meshfree.arrays import as_count, as_positive, format_point
+from meshfree.adaptivity.tips import singular_peaks
+from meshfree.arrays import Array, as_count, as_positive, format_point
 from meshfree.assembly import assemble
 from meshfree.boundary import Conditions
 from meshfree.boundary.conditions import as_conditions
@@ -114,14 +115,18 @@ class _Loop:
         for _ in with_progress(range(_MOST_PASSES), "adapting", math.inf, "pass", 1, self._status):
             last = self.passes[-1]
             # A warning about the user's own space may be of something that no estimate can see.
-            if last.estimate.relative <= self.tolerance and (self.spacing or not last.warnings):
+            is_met = last.estimate.relative <= self.tolerance and (
+                self.spacing or not last.warnings
+            )
+            if is_met and self._likely_error(last) <= self.tolerance:
                 return None
-            if obstacle := self._obstacle():
-                return obstacle
             try:
-                self._refine(last)
+                if not (obstacle := self._obstacle()):
+                    self._refine(last)
             except MeshfreeError as error:
-                return f"The next pass failed. {error}"
+                obstacle = f"The next pass failed. {error}"
+            if obstacle:
+                return None if is_met else obstacle
         return f"It was stopped after {_MOST_PASSES} passes."
 
     def _status(self) -> str:
@@ -149,15 +154,23 @@ class _Loop:
             )
         return None
 
+    def _likely_error(self, last: Pass) -> float:
+        """An estimate sees about half of the share at a singular point, so that counts twice."""
+        patches = last.estimate.patches
+        at_tips = patches.shares[singular_peaks(patches, self._steps(last), self.family)[1] >= 0]
+        return float(last.estimate.relative * (1 + at_tips.sum()) ** (1 / self.power))
+
+    def _steps(self, last: Pass) -> Array:
+        """The spacing (p,) in the patches of its estimate."""
+        basis, patches = max(last.solution.space.bases, key=lambda b: b.size), last.estimate.patches
+        # A region's own features may have made its nodes closer than they were asked to be.
+        return np.minimum((self.spacing or basis.spacing)(patches.vertices), patches.radii)
+
     def _refine(self, last: Pass) -> None:
-        space, patches = last.solution.space, last.estimate.patches
-        basis = max(space.bases, key=lambda basis: basis.size)
-        error = max(last.estimate.relative, self.tolerance)
+        error, steps = max(last.estimate.relative, self.tolerance), self._steps(last)
         if self._was_to_be_last:
             self._misses += 1
             self._aim *= max(math.sqrt(_AIM * self.tolerance / error), _MOST_CAUTION)
-        # A region's own features may have made its nodes closer than they were asked to be.
-        steps = np.minimum((self.spacing or basis.spacing)(patches.vertices), patches.radii)
         is_near, source = error < NEAR * self._aim, None
         if self.goal is None and not is_near:
             with held_warnings():  # about the data, which the pass has given
@@ -168,7 +181,7 @@ class _Loop:
             source,
             self.family,
             kept=(self._aim / error) ** self.power,
-            room=self.most / space.dim,
+            room=self.most / last.solution.space.dim,
             widest=_WIDEST if self._misses < _MOST_MISSES else 1,
         )
         self._was_to_be_last = arrives and is_near

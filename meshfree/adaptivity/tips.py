@@ -38,8 +38,7 @@ class Tips:
 
     def __init__(self, patches: Patches, steps: Array, family: Family) -> None:
         self._family, dim, tree = family, family.domain.dim, KDTree(patches.vertices)
-        each = patches.shares / nodes_in(patches.volumes, steps, dim)
-        self._points, tip = _singular(patches, each, tree, family.rough_points)
+        self._points, tip = singular_peaks(patches, steps, family)
         #: Whether each patch (p,) holds a tip.
         self.holds = holds = tip >= 0
         #: The shares (p,), but at a tip no more than a patch beside it has.
@@ -99,9 +98,10 @@ class Tips:
         return tip, Zone(centres, sides, sides**dim, units, family.slope * r, rate)
 
 
-def _singular(patches: Patches, each: Array, tree: KDTree, rough: Array) -> tuple[Array, Array]:
+def singular_peaks(patches: Patches, steps: Array, family: Family) -> tuple[Array, Array]:
     """The points (k, d) at which the error peaks, and which (p,) each patch holds, or else -1."""
-    dim, holds = tree.m, np.full(len(each), -1)
+    dim, rough, tree = family.domain.dim, family.rough_points, KDTree(patches.vertices)
+    each, holds = patches.shares / nodes_in(patches.volumes, steps, dim), np.full(len(steps), -1)
     if not len(rough):
         return rough, holds
     distance, nearest = KDTree(rough).query(patches.vertices, p=np.inf)
