@@ -16,6 +16,7 @@ from meshfree.linalg.factorization import Matrix, scaled_rows
 from meshfree.linalg.iteration import Method
 from meshfree.linalg.rim import Factorize, Operator, Rim
 from meshfree.linalg.superlu import superlu
+from meshfree.linalg.threads import thread_count
 
 _NEIGHBOURS = 6
 _NEAR = 1.3  # times the distance to the third neighbour, which leaves out the diagonals of a grid
@@ -28,6 +29,8 @@ _SOFTEST, _STIFFEST = 0.9, 4.0
 _LARGEST_RIM = 0.4  # of the unknowns; scattered nodes have more
 _MOST_FACTORISED = 20_000  # nodes, from which multigrid is the faster way to invert the springs
 _COARSEST = 3000
+#: Products, for each node across the domain, that take twice as long as a factorisation.
+_PRODUCTS_ACROSS = 2
 _SAMPLES = 200
 
 
@@ -50,7 +53,8 @@ def neighbour_method(
 ) -> Method | None:
     """The method for diag(s) A diag(s), for a real CSR matrix; None if it is not worth a try."""
     tree = KDTree(places, balanced_tree=False)
-    distances, near = (found[:, 1:] for found in tree.query(places, _NEIGHBOURS + 1))
+    found = tree.query(places, _NEIGHBOURS + 1, workers=thread_count())
+    distances, near = (array[:, 1:] for array in found)
     diagonal, (sums, first, second) = scale**-2.0, _moments(matrix, places)
     is_edge = np.hypot(*first.T) > _LOPSIDED * diagonal * distances.mean(axis=1)
     is_edge |= distances[:, 0] == 0
@@ -80,7 +84,7 @@ def neighbour_method(
         forces[place] = constant * residual
         return constant * inverse(forces)[place]
 
-    return rim.method(precondition)
+    return rim.method(precondition, budget=_PRODUCTS_ACROSS * len(scale) ** 0.5)
 
 
 def _moments(matrix: Matrix, places: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ preconditioner follows them. They are few, so a factorisation can.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 from meshfree.arrays import Array
 from meshfree.linalg.factorization import Factorization, Matrix, scaled_rows
 from meshfree.linalg.iteration import Method
-from meshfree.linalg.threads import limit_threads
+from meshfree.linalg.threads import threaded_product
 
 #: From the scaled matrix of a rim, and which unknowns those are, to its factorisation.
 Factorize = Callable[[Matrix, Array], Factorization]
@@ -38,11 +38,11 @@ class Rim:
         self.beside = self.inner[np.flatnonzero(np.bincount(self._to_rim.indices))]
         self._factorize = factorize
 
-    def product(self, x: Array) -> Array:
-        """That of the inner part of the matrix."""
+    def product(self, x: Array, by: Operator | None = None) -> Array:
+        """That of the inner part of the matrix, `by` way of some product with all of it."""
         whole = np.zeros(len(self._scale))
         whole[self.inner] = x
-        return (self._scale * (self._matrix @ (self._scale * whole)))[self.inner]
+        return (self._scale * (by or self._matrix.__matmul__)(self._scale * whole))[self.inner]
 
     def passed_on(self, x: Array) -> Array:
         """What the elimination of the rim takes off that product."""
@@ -55,22 +55,22 @@ class Rim:
 
         It stalls once all its solves together have taken the `budget` of products.
         """
-        multiply, shape = product or self.product, (len(self.inner),) * 2
+        shape = (len(self.inner),) * 2
         krylov, products_a_step = (cg, 1) if self._hermitian else (bicgstab, 2)
         inverse, on_rim = LinearOperator(shape, precondition, dtype=float), self._on_rim
 
-        def reduced_product(x: Array) -> Array:
+        def reduced_product(multiply: Operator, x: Array) -> Array:
             nonlocal budget
             budget -= 1
             return multiply(x) - self.passed_on(x)
-
-        reduced = LinearOperator(shape, reduced_product, dtype=float)
 
         def solve(rhs: Array, goal: float) -> Array:
             x, outer = np.zeros_like(rhs), rhs[self.outer]
             steps = max(int(min(_MOST_STEPS, budget)) // products_a_step, 1)
             load = rhs[self.inner] - self._from_rim @ on_rim(outer)
-            with limit_threads(to_one=True):  # the products are too small for BLAS's threads
+            with threaded_product(self._matrix) as multiply_whole:
+                step = partial(reduced_product, product or partial(self.product, by=multiply_whole))
+                reduced = LinearOperator(shape, step, dtype=float)
                 found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=inverse)
             if not failed:  # else a factorisation is faster than going on
                 x[self.inner], x[self.outer] = found, on_rim(outer - self._to_rim @ found)

@@ -7,15 +7,20 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
+import numpy as np
+from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController
+
+from meshfree.arrays import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 8  # each holds a block in memory, and the interpreter lock limits the gain
+_ENTRIES_A_THREAD = 500_000  # of a sparse product; fewer take less time than handing them over
 _limiting = threading.Lock()
 
 
@@ -104,3 +109,35 @@ def _map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
+
+
+@contextmanager
+def threaded_product(matrix: Any) -> Iterator[Callable[[Array], Array]]:
+    """The product with vectors, for an iteration. A large CSR matrix is shared out by rows.
+
+    BLAS keeps to one thread meanwhile, since sums of vectors are too small for its own.
+    """
+    entries = matrix.nnz if isinstance(matrix, csr_array) else 0
+    threads = min(thread_count(), entries // _ENTRIES_A_THREAD, _MOST_THREADS)
+    with _blas_on_one_thread() as has_the_cores:
+        if threads < 2 or not has_the_cores:
+            yield matrix.__matmul__
+            return
+        ends = np.searchsorted(matrix.indptr, np.arange(1, threads) * entries // threads).tolist()
+        first, *others = map(partial(_rows, matrix), [0, *ends], [*ends, matrix.shape[0]])
+        with ThreadPoolExecutor(len(others)) as pool:
+
+            def product(x: Array) -> Array:
+                pending = [pool.submit(rows.__matmul__, x) for rows in others]
+                return np.concatenate([first @ x, *(part.result() for part in pending)])
+
+            yield product
+
+
+def _rows(matrix: csr_array, start: int, stop: int) -> csr_array:
+    """A view of some rows. SciPy's slices and its constructor would copy them."""
+    rows, starts = csr_array((stop - start, matrix.shape[1])), matrix.indptr[start : stop + 1]
+    entries = slice(starts[0], starts[-1])
+    rows.data, rows.indices = matrix.data[entries], matrix.indices[entries]
+    rows.indptr = starts - starts[0]
+    return rows

@@ -4,7 +4,9 @@ import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import meshfree as mf
@@ -81,3 +83,13 @@ def test_all_cores_are_used_with_a_blas_that_cannot_be_asked(monkeypatch, limit,
         return threading.get_ident()
 
     assert len(set(thread_map(work, range(6)))) == expected
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_product_by_rows_is_the_product(count, monkeypatch):
+    monkeypatch.setattr(threads, "_ENTRIES_A_THREAD", 10)
+    monkeypatch.setattr(threads, "thread_count", lambda: count)
+    rng = np.random.default_rng(0)
+    dense, x = rng.normal(size=(30, 20)) * (rng.random((30, 1)) < 0.6), rng.normal(size=20)
+    with threads.threaded_product(csr_array(dense)) as product:
+        assert product(x) == pytest.approx(dense @ x)

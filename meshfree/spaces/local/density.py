@@ -8,12 +8,14 @@ from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
 from meshfree.geometry import Domain
+from meshfree.linalg.threads import thread_count
 
 #: Steps along two axes count as equal up to this ratio.
 NEARLY_EQUAL = 1.4
 
 _NEIGHBOURS = 20  # enough that chance clusters of random nodes seldom pass for a grading
 _NODES_AT_ONCE = 2**16
+_FEW_NODES = 2000  # for which threads do not pay
 _SAMPLE = 500  # nodes, enough for a steady median
 _ALONG = 0.69  # the cosine of just over 45°, so that a diagonal neighbour counts for both axes
 
@@ -87,10 +89,10 @@ def _stretching(domain: Domain, nodes: Array) -> AxisMap:
 def _steps(nodes: Array) -> Array:
     count, dim = min(_NEIGHBOURS if nodes.shape[1] > 1 else 5, len(nodes)), nodes.shape[1]
     tree = KDTree(nodes, balanced_tree=False)
-    squares = np.empty(len(nodes))
+    squares, workers = np.empty(len(nodes)), thread_count() if len(nodes) > _FEW_NODES else 1
     for start in range(0, len(nodes), _NODES_AT_ONCE):
         some = tree.indices[start : start + _NODES_AT_ONCE]  # in this order, searches share memory
-        squares[some] = np.mean(tree.query(nodes[some], count)[0] ** 2, axis=1)
+        squares[some] = np.mean(tree.query(nodes[some], count, workers=workers)[0] ** 2, axis=1)
     return step_of_ball(squares, dim, count)
 
 
