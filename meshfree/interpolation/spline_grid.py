@@ -60,7 +60,8 @@ class SplineGrid:
 
     def collocation(self, points: Array) -> Matrix:
         """The sparse matrix (n, size) of the B-splines at `points` (n, d) in the box."""
-        matrix = NdBSpline.design_matrix(self.local(points), self.knots, self.degree)
+        local = np.ascontiguousarray(self.local(points))  # SciPy takes no other layout
+        matrix = NdBSpline.design_matrix(local, self.knots, self.degree)
         matrix.resize(len(points), self.size)
         return matrix
 
