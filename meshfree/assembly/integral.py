@@ -16,7 +16,7 @@ from meshfree.errors import DataError
 from meshfree.forms.compiler import Integrand
 from meshfree.forms.fields import Field
 from meshfree.geometry.ragged import run_starts
-from meshfree.linalg.rows import add, between, from_blocks
+from meshfree.linalg.rows import add, between, from_parts
 from meshfree.linalg.stencilled import Stencilled, written_out
 from meshfree.spaces import Basis, Space
 from meshfree.spaces.blocks import Block, View, add_into, block_type, sum_vector
@@ -208,5 +208,11 @@ def joined(submatrices: Iterable[tuple[tuple[int, ...], Any]], spaces: tuple[Spa
         return part_at(rows[0], *(spans[0] for spans in columns))
     if not columns:
         return np.concatenate([part_at(row) for row in rows])
-    grid = [[written_out(part_at(row, column)) for column in columns[0]] for row in rows]
-    return from_blocks(grid) if is_sparse else np.block(grid)
+    if not is_sparse:
+        return np.block([[part_at(row, column) for column in columns[0]] for row in rows])
+    blocks = [
+        (np.arange(*row), column[0], written_out(part_at(row, column)))
+        for row, column in itertools.product(rows, columns[0])
+    ]
+    sums.clear()
+    return from_parts(blocks, (rows[-1][1], columns[0][-1][1]))

@@ -4,7 +4,7 @@ SciPy's sums and products look at every entry, and go through arrays as large as
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -29,22 +29,26 @@ def in_portions(starts: Array) -> Iterator[tuple[slice, slice]]:
         yield slice(first, stop), slice(starts[first], starts[stop])
 
 
-def from_blocks(grid: Sequence[Sequence[csr_array]]) -> csr_array:
-    """The matrix that consists of these rows of blocks."""
-    lengths = np.concatenate([sum(np.diff(block.indptr) for block in row) for row in grid])
-    starts, dtype = starts_of(lengths), np.result_type(*{b.dtype for row in grid for b in row})
+def from_parts(parts: list[tuple[Array, int, csr_array]], shape: tuple[int, int]) -> csr_array:
+    """The matrix that holds each part in some rows (r,), from some column on. Empties `parts`.
+
+    Parts that share a row must not share a column in it.
+    """
+    lengths = np.zeros(shape[0], dtype=int)
+    for rows, _, part in parts:
+        lengths[rows] += np.diff(part.indptr)
+    starts, dtype = starts_of(lengths), np.result_type(*{part.dtype for _, _, part in parts})
     data, indices = np.empty(starts[-1], dtype), np.empty(starts[-1], starts.dtype)
-    top = 0
-    for row in grid:
-        free, left = starts[top : top + row[0].shape[0]].astype(np.intp), 0
-        for block in row:
-            counts, shifts = np.diff(block.indptr), free - block.indptr[:-1]
-            for some, entries in in_portions(block.indptr):
-                places = shifts[some].repeat(counts[some]) + np.arange(entries.start, entries.stop)
-                data[places], indices[places] = block.data[entries], block.indices[entries] + left
-            free, left = free + counts, left + block.shape[1]
-        top += row[0].shape[0]
-    return csr_array((data, indices, starts), (top, left))
+    free = starts[:-1].astype(np.intp)
+    parts.reverse()
+    while parts:
+        rows, left, part = parts.pop()
+        counts, shifts = np.diff(part.indptr), free[rows] - part.indptr[:-1]
+        for some, entries in in_portions(part.indptr):
+            places = shifts[some].repeat(counts[some]) + np.arange(entries.start, entries.stop)
+            data[places], indices[places] = part.data[entries], part.indices[entries] + left
+        free[rows] += counts
+    return csr_array((data, indices, starts), shape)
 
 
 def add(large: csr_array, small: csr_array) -> csr_array:

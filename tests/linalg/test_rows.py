@@ -55,8 +55,10 @@ def test_sums_and_extensions(seed):
     assert np.array_equal(matrix[some].toarray(), dense[some])
     assert np.array_equal(matrix.diagonal(), dense.diagonal())
     with patch.multiple(rows, _LEAST_ENTRIES=50, _ENTRIES_A_RUN=1):
-        blocks = [[dense, joining], [small.toarray()[:7], 0 * joining[:7]]]
-        stacked = rows.from_blocks([list(map(csr_array, row)) for row in blocks])
-        assert np.array_equal(stacked.toarray(), np.block(blocks))
+        order = random.permutation(SIZE)
+        parts = [(order[:9], 0, small[order[:9]]), (order, SIZE, sparse[order])]
+        whole = rows.from_parts(parts, (SIZE, SIZE + joining.shape[1])).toarray()
+        is_listed = np.isin(np.arange(SIZE), order[:9])[:, None]
+        assert np.array_equal(whole, np.hstack([is_listed * small.toarray(), joining]))
         assert np.allclose(rows.add(csr_array(dense), small).toarray(), dense + small)
         assert np.allclose(rows.between(sparse, csr_array(dense)).toarray(), expected)

@@ -18,11 +18,11 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from meshfree.arrays import Array
 from meshfree.linalg import thread_map
-from meshfree.linalg.rows import add
+from meshfree.linalg.rows import add, from_parts
 from meshfree.linalg.stencilled import Stencilled
 from meshfree.linalg.sums import row_sums
 from meshfree.spaces.spline.bands import (
@@ -173,22 +173,15 @@ def _sheet_matrix(
     row_numbers = test.supports.numbers[test.supports.sheet[piece]]
     column_numbers = trial.supports.numbers[trial.supports.sheet[piece]]
 
-    def rows_of(tile: _Tile) -> list[tuple[Array, csr_array]]:
+    def rows_of(tile: _Tile) -> list[tuple[Array, int, csr_array]]:
         axes, stored = _contract(moments, tile, _axes(test, trial, moments, tile))
         stacks = _unfold(axes, stored, _rows_met(tile, p), column_numbers, trial.supports.count)
-        return [(row_numbers[tuple(some.T)], stack) for some, stack in stacks]
+        return [(row_numbers[tuple(some.T)], 0, stack) for some, stack in stacks]
 
     side = _TILE_ENTRIES ** (1 / cell.shape[1]) / (p + trial.degree + 1)
     tiles = list(_tiles(cell, entries, p, min(max(int(side), 5 * p), _LONGEST_TILE)))
-    numbers, stacks = zip(*itertools.chain(*thread_map(rows_of, tiles, "summing")), strict=True)
-    number, stacked = np.concatenate(numbers), vstack(stacks, format="csr")
-    del stacks
-    if (np.diff(number) < 0).any():
-        stacked = stacked[np.argsort(number)]
-    starts = stacked.indptr[np.searchsorted(np.sort(number), np.arange(test.supports.count + 1))]
-    return csr_array(
-        (stacked.data, stacked.indices, starts), (test.supports.count, trial.supports.count)
-    )
+    parts = list(itertools.chain.from_iterable(thread_map(rows_of, tiles, "summing")))
+    return from_parts(parts, (test.supports.count, trial.supports.count))
 
 
 def _tiles(cell: Array, entries: Array, degree: int, side: int, axis: int = 0) -> Iterator[_Tile]:
@@ -201,7 +194,7 @@ def _tiles(cell: Array, entries: Array, degree: int, side: int, axis: int = 0) -
     order = np.argsort(cell[:, axis], kind="stable")
     place = cell[order, axis]
     first, last = place[0], place[-1] + degree + 1
-    # Cuts across the later axes are made reluctantly, as they put the rows out of order.
+    # Tiles may be longer along the later axes, whose contractions then take fewer products.
     count = math.ceil((last - first) / side - (0.5 if axis else 0))
     cuts = np.linspace(first, last, max(count, 1) + 1).astype(int)
     for start, stop in itertools.pairwise(cuts.tolist()):
