@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from meshfree.geometry import search
 from meshfree.geometry.ragged import components
 from meshfree.geometry.roots import sign_changes
 from meshfree.geometry.search import BoxTree
@@ -30,3 +31,11 @@ def test_two_roots_between_samples_are_found_and_a_touch_is_none(centre):
 
 def test_components_of_a_graph():
     assert components(6, np.array([5, 3, 4]), np.array([3, 1, 2])).tolist() == [0, 1, 2, 1, 2, 1]
+
+
+def test_a_long_list_of_boxes_loses_no_pair():
+    many = search.grid(np.zeros(2), np.ones(2), (61, 53))
+    corners = np.random.default_rng(0).random((40, 2))
+    few = corners, corners + 0.05
+    meets = ((many[0][:, None] < few[1]) & (many[1][:, None] > few[0])).all(axis=2)
+    assert np.array_equal(search.overlapping_pairs(many, few), np.nonzero(meets))

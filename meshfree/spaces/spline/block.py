@@ -14,7 +14,8 @@ from meshfree.spaces.blocks import PLAIN_POINTS, Block, View
 from meshfree.spaces.spline.bands import Term
 from meshfree.spaces.spline.bernstein import CellPoints
 from meshfree.spaces.spline.cell_box import CellBox
-from meshfree.spaces.spline.products import Moments, sum_products
+from meshfree.spaces.spline.moments import Moments
+from meshfree.spaces.spline.products import sum_products
 from meshfree.spaces.spline.raw import RawSplines
 from meshfree.spaces.spline.stencils import ULPS, Constants
 

@@ -9,7 +9,6 @@ directly, with no element matrices.
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -24,7 +23,6 @@ from meshfree.arrays import Array
 from meshfree.linalg import thread_map
 from meshfree.linalg.rows import add, from_parts
 from meshfree.linalg.stencilled import Stencilled
-from meshfree.linalg.sums import row_sums
 from meshfree.spaces.spline.bands import (
     ENTRIES_IN_CACHE,
     Axis,
@@ -35,24 +33,13 @@ from meshfree.spaces.spline.bands import (
     places,
 )
 from meshfree.spaces.spline.cellwise import is_small, sum_by_cells
+from meshfree.spaces.spline.moments import Moments, concatenate, in_groups, set_apart
 from meshfree.spaces.spline.raw import RawSplines
 from meshfree.spaces.spline.stencils import Constants, stencil_matrix
 
 _TILE_ENTRIES = 2**19
 _LONGEST_TILE = 256
 _FEW_ENTRIES = 100_000  # of the matrices of all cells, whose plain sum costs less than a tile
-_FEWEST_CONSTANT = 200  # cells, below which finding the patterns of rows saves nothing
-
-
-@dataclass(frozen=True)
-class Moments:
-    """For each term, the moments (b, (p + p' + 1)^d) of its coefficient on `pieces` (b,).
-
-    p and p' are the two degrees. Terms may share an array, and a piece may come more than once.
-    """
-
-    pieces: Array
-    terms: dict[Term, Array]
 
 
 @dataclass(frozen=True)
@@ -68,9 +55,9 @@ def sum_products(
     test: RawSplines, trial: RawSplines, parts: list[Moments | Constants]
 ) -> csr_array | Stencilled:
     """The matrix between the raw splines of two degrees on one grid. Empties `parts`."""
-    constants, varying = _set_apart(test, trial, parts)
+    constants, varying = set_apart(test, trial, parts)
     parts.clear()
-    matrices = [_from_moments(test, trial, _concatenate(some)) for some in _in_groups(varying)]
+    matrices = [_from_moments(test, trial, concatenate(some)) for some in in_groups(varying)]
     matrix = _sum(matrices) if matrices else csr_array((test.supports.count, trial.supports.count))
     return matrix if constants is None else stencil_matrix(test, trial, constants) + matrix
 
@@ -93,72 +80,6 @@ def _from_moments(test: RawSplines, trial: RawSplines, moments: Moments) -> csr_
         terms = {term: array[few] for term, array in moments.terms.items()}
         matrices.append(sum_by_cells(test, trial, moments.pieces[few], terms))
     return _sum(matrices)
-
-
-def _set_apart(
-    test: RawSplines, trial: RawSplines, parts: list[Moments | Constants]
-) -> tuple[Constants | None, list[Moments]]:
-    """The constants that are worth a stencil, if any are, and the moments of all the rest."""
-    degree, is_first = test.degree + trial.degree, test.supports.sheet + trial.supports.sheet == 0
-    constant = [part for part in parts if isinstance(part, Constants)]
-    varying = [part for part in parts if isinstance(part, Moments)]
-    if not constant:
-        return None, varying
-    model = max(constant, key=lambda part: len(part.pieces))
-    alike = [part.pieces for part in constant if part.is_like(model)]
-    rest = [part for part in constant if not part.is_like(model)]
-    pieces = np.concatenate(alike)
-    is_taken = is_first[pieces] & (np.bincount(pieces)[pieces] == 1)
-    is_taken &= is_taken.sum() > max(_FEWEST_CONSTANT, sum(len(part.pieces) for part in varying))
-    for part in (*rest, replace(model, pieces=pieces[~is_taken])):
-        unit = reduce(np.kron, [part.moments(degree)] * len(test.knots))
-        unit = unit * test.grid.widths.prod()
-        tiled = {c: np.tile(c * unit, (len(part.pieces), 1)) for c in set(part.terms.values())}
-        terms = {term: tiled[c] for term, c in part.terms.items()}
-        varying += [Moments(part.pieces, terms)] if len(part.pieces) else []
-    return replace(model, pieces=pieces[is_taken]) if is_taken.any() else None, varying
-
-
-def _in_groups(parts: list[Moments]) -> list[list[Moments]]:
-    """The parts that are best contracted as one. Empties `parts`.
-
-    Those with different terms go together if they are folded alike and cover about as many pieces,
-    as the cut cells and a boundary do.
-    """
-    by_terms: dict[frozenset[Term], list[Moments]] = defaultdict(list)
-    for part in parts:
-        by_terms[frozenset(part.terms)].append(part)
-    parts.clear()
-    groups: dict[tuple[tuple[bool, ...], int], list[Moments]] = defaultdict(list)
-    sizes = {terms: sum(len(part.pieces) for part in some) for terms, some in by_terms.items()}
-    for terms, some in by_terms.items():
-        is_even = tuple(map(all, zip(*(np.equal(*term) for term in terms), strict=True)))
-        groups[is_even, int(math.log(max(sizes.values()) / sizes[terms], 3))] += some
-    return list(groups.values())
-
-
-def _concatenate(parts: list[Moments]) -> Moments:
-    """One set of moments, in which the terms that share an array in all parts still do."""
-    sharing: dict[tuple[int, ...], list[Term]] = defaultdict(list)
-    for term in dict.fromkeys(term for part in parts for term in part.terms):
-        sharing[tuple(id(part.terms.get(term)) for part in parts)].append(term)
-    pieces = np.concatenate([part.pieces for part in parts])
-    is_met = np.bincount(pieces) > 0
-    is_plain = len({frozenset(part.terms) for part in parts}) == 1
-    moments, places = (
-        Moments(pieces if is_plain else np.flatnonzero(is_met), {}),
-        np.cumsum(is_met) - 1,
-    )
-    for terms in sharing.values():
-        own = [part for part in parts if terms[0] in part.terms]
-        joined = np.concatenate([part.terms[terms[0]] for part in own])
-        if not is_plain:
-            rows = places[np.concatenate([part.pieces for part in own])]
-            joined = row_sums(rows, len(moments.pieces)) @ joined
-        moments.terms.update(dict.fromkeys(terms, joined))
-        for part, term in itertools.product(own, terms):
-            del part.terms[term]
-    return moments
 
 
 def _sheet_matrix(
@@ -194,8 +115,7 @@ def _tiles(cell: Array, entries: Array, degree: int, side: int, axis: int = 0) -
     order = np.argsort(cell[:, axis], kind="stable")
     place = cell[order, axis]
     first, last = place[0], place[-1] + degree + 1
-    # Tiles may be longer along the later axes, whose contractions then take fewer products.
-    count = math.ceil((last - first) / side - (0.5 if axis else 0))
+    count = round((last - first) / side)
     cuts = np.linspace(first, last, max(count, 1) + 1).astype(int)
     for start, stop in itertools.pairwise(cuts.tolist()):
         within = order[slice(*np.searchsorted(place, [start - degree, stop]))]
