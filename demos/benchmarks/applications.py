@@ -54,8 +54,9 @@ def print_rows(case: Case) -> None:
     for name, (method, plan) in case.methods.items():
         order, point = rows[name] = in_new_process(fastest, case, expected, method, plan)
         if name in case.also_first:
-            first = as_first_solve(case, expected, method, order, point.resolution)
-            rows[f"{name}, as the first solve"] = order, first
+            sizes = point.resolution - 1, point.resolution
+            around = [as_first_solve(case, expected, method, order, size) for size in sizes]
+            rows[f"{name}, as the first solve"] = order, at_tolerance(around, case.tolerance)
     for name, (order, point) in rows.items():
         ratio = point.seconds / rows["NGSolve"][1].seconds
         figures = f"{point.unknowns:,.0f} | {two_digits(point.seconds)} | {two_digits(ratio)}"
