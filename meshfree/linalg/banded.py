@@ -4,7 +4,9 @@ A band holds more zeros than a general sparse factor, but LAPACK works through i
 faster than SuperLU, and wide stencils leave few of those zeros.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -12,6 +14,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra, reverse_cuthill
 
 from meshfree.arrays import Array
 from meshfree.linalg.factorization import Factorization, Matrix
+from meshfree.linalg.threads import limit_threads
+
+_THREADS_FROM_WIDTH = 500
 
 _ROWS_AT_A_TIME = 128  # so that the index arrays stay in the cache
 
@@ -73,10 +78,18 @@ def steps_across(matrix: Matrix, band: Band) -> int:
     return int(longest.sum()) + 1
 
 
+def _threads_for(band: Band) -> AbstractContextManager[Any]:
+    """The blocks of a narrow band are too small for threads, which wait long on a busy machine."""
+    return limit_threads(to_one=band.width < _THREADS_FROM_WIDTH)
+
+
 def banded_cholesky(matrix: Matrix, band: Band) -> Factorization | None:
     """Cholesky's factorisation of a Hermitian matrix, or None if it is not positive definite."""
     pbtrf, pbtrs = scipy.linalg.get_lapack_funcs(["pbtrf", "pbtrs"], dtype=matrix.dtype)
-    factor, failed = pbtrf(_pack(matrix, band, is_hermitian=True), lower=True, overwrite_ab=True)
+    with _threads_for(band):
+        factor, failed = pbtrf(
+            _pack(matrix, band, is_hermitian=True), lower=True, overwrite_ab=True
+        )
     if failed:
         return None
     order = np.argsort(band.position)
@@ -90,7 +103,8 @@ def banded_lu(matrix: Matrix, band: Band) -> Factorization:
     gbtrf, gbtrs = scipy.linalg.get_lapack_funcs(["gbtrf", "gbtrs"], dtype=matrix.dtype)
     width, order = band.width, np.argsort(band.position)
     packed = _pack(matrix, band, is_hermitian=False)
-    factor, pivots, zero_pivot = gbtrf(packed, width, width, overwrite_ab=True)
+    with _threads_for(band):
+        factor, pivots, zero_pivot = gbtrf(packed, width, width, overwrite_ab=True)
     if zero_pivot:
         raise np.linalg.LinAlgError
     return Factorization(
