@@ -13,12 +13,13 @@ import scipy  # which loads scipy.fft on first use
 import scipy.linalg
 
 from meshfree.arrays import Array
-from meshfree.linalg.threads import thread_count
+from meshfree.linalg.threads import limit_threads, thread_count
 
 #: A spring pulls on a Gaussian mean of this radius in grid steps. One on a single coefficient
 #: would hold nothing, as zigzags of splines of high degree cost next to no energy.
 _SPRING_RADIUS = 1.2
 _SHARED_FROM = 50_000  # points, from which a transform gains from threads
+_MANY_SPRINGS = 1000  # from which their factorisation does
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class Convolution:
         responses = self._field(smoothed * (self.sign * mean))[(..., *apart)]
         coupling = np.einsum("iab,bcij->aicj", springs.stiffness, responses)
         coupling = coupling.reshape(components * count, -1) + np.eye(components * count)
-        factors = scipy.linalg.lu_factor(coupling, overwrite_a=True)
+        with limit_threads(len(coupling) < _MANY_SPRINGS):
+            factors = scipy.linalg.lu_factor(coupling, overwrite_a=True)
 
         def solve(field: Array) -> Array:
             spectrum, forces = self._transform(field), np.zeros_like(field)

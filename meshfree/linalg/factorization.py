@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from meshfree.arrays import Array
 from meshfree.linalg.rows import in_portions
+from meshfree.linalg.threads import norm
 
 #: A NumPy array or a SciPy sparse array.
 Matrix = Any
@@ -69,4 +70,4 @@ def is_hermitian(matrix: Matrix, scale: Array | None = None) -> bool:
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min()))
     x, y = scale * np.random.default_rng(0).standard_normal((2, len(scale)))
     forward, backward = x * (matrix @ y), y * (matrix @ x)
-    return bool(abs(forward.sum() - backward.sum().conj()) <= 1e-12 * np.linalg.norm(forward))
+    return bool(abs(forward.sum() - backward.sum().conj()) <= 1e-12 * norm(forward))

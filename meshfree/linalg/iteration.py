@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.linalg import norm
 
 from meshfree.arrays import Array
 from meshfree.linalg.factorization import Factorization
+from meshfree.linalg.threads import norm
 
 #: Maps a right-hand side (n,) and a relative residual to aim for to its best effort at a solution.
 Method = Callable[[Array, float], Array]

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from meshfree.arrays import Array
 from meshfree.linalg.factorization import Matrix
 from meshfree.linalg.rows import add, own_columns, starts_of
+from meshfree.linalg.threads import limit_threads
 
 #: A product takes this many rows of a run as one, and as many of those at once as fit the cache.
 _ROWS_TOGETHER, _ENTRIES_AT_ONCE = 16, 2**16
@@ -68,8 +69,9 @@ class Stencilled:
         span, step = len(toeplitz) // starts.shape[1], max(1, _ENTRIES_AT_ONCE // len(toeplitz))
         windows = sliding_window_view(np.append(x, np.zeros(span)), span)
         sums = np.empty((len(starts), _ROWS_TOGETHER), np.result_type(x, toeplitz))
-        for some in (slice(first, first + step) for first in range(0, len(starts), step)):
-            sums[some] = windows[starts[some]].reshape(-1, len(toeplitz)) @ toeplitz
+        with limit_threads(to_one=True):  # each product is too small to share
+            for some in (slice(first, first + step) for first in range(0, len(starts), step)):
+                sums[some] = windows[starts[some]].reshape(-1, len(toeplitz)) @ toeplitz
         product = (self.rest @ x).astype(np.result_type(x, self.dtype), copy=False)
         product[self._rows] = sums.take(results)
         return product

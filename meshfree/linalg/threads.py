@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.linalg
 from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController
 
@@ -61,6 +62,11 @@ def limit_threads(to_one: bool) -> AbstractContextManager[Any]:
     """A context in which all work may be kept on one thread: small work loses more to waking
     threads than it gains from them."""
     return _blas_on_one_thread() if to_one else nullcontext()
+
+
+def norm(vector: Array) -> np.float64:
+    """The Euclidean norm. NumPy's wakes the threads of BLAS, which then spin for a long while."""
+    return np.float64(scipy.linalg.norm(vector, check_finite=False))
 
 
 def thread_map(

@@ -12,6 +12,7 @@ from meshfree.arrays import Array
 from meshfree.errors import SolverError, warn
 from meshfree.linalg import Lattice, Matrix
 from meshfree.linalg.stencilled import written_out
+from meshfree.linalg.threads import norm
 from meshfree.solvers.engine import Engine
 
 _SINGULAR = (
@@ -121,11 +122,11 @@ class LinearSystem:
     def _refine(
         self, rhs: Array, targets: Array | float, tolerance: float = 0.0
     ) -> tuple[Array, Array, float]:
-        size = np.linalg.norm(self.scale * rhs) or 1.0
+        size = norm(self.scale * rhs) or 1.0
 
         def attempt(x: Array, multipliers: Array) -> tuple[Array, float]:
             residual = rhs - self._engine.total(self._operator @ x) - self.constraints @ multipliers
-            return residual, float(np.linalg.norm(self.scale * residual) / size)
+            return residual, float(norm(self.scale * residual) / size)
 
         with np.errstate(all="ignore"):
             x, multipliers = self.solve_once(rhs, targets, tolerance)
