@@ -23,7 +23,7 @@ def stretched(h):
 
 
 def test_a_form_on_a_new_space_is_neither_differentiated_nor_compiled(monkeypatch):
-    stretched(0.5)
+    stretched(0.5)(0.3)
     monkeypatch.delattr(transformations, "directional")
     monkeypatch.delattr(compiler, "_with_plain_symbols")
     assert stretched(0.2)(0.3) == pytest.approx(0.3)
