@@ -22,6 +22,7 @@ else:
             return import_module("meshfree._api")
         gc.disable()
         try:
+            import_module("sympy.tensor.tensor")  # sympy would load it for its first sum
             return import_module("meshfree._api")
         finally:
             gc.freeze()  # these two move all objects to the oldest generation, without a search

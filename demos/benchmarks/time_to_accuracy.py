@@ -7,12 +7,14 @@ Each method is tried at several orders, and the fastest to reach the tolerance c
 
 import math
 import sys
+from collections.abc import Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
-from memory import in_new_process
 from peers import with_ngsolve, with_skfem
 from problems import BALL, LARGE_RING, LARGE_SQUARE, RING, SQUARE, Problem, with_local, with_splines
 from sweep import Point, Solver, at_tolerance, measure, sweep, two_digits
@@ -26,58 +28,61 @@ SOLVERS = {
 #: For each problem and solver: the orders to try, each with the resolution to start from. A solver
 #: without any would take minutes.
 PLANS: dict[Problem, list[dict[int, int]]] = {
-    SQUARE: [
-        {5: 75, 6: 62, 7: 55, 8: 50},
-        {5: 150, 6: 118},
-        {4: 87},
-        {8: 14, 10: 10, 12: 7, 16: 5},
-    ],
-    RING: [
-        {4: 78, 5: 62, 6: 54, 7: 49},
-        {4: 102, 5: 87, 6: 80},
-        {4: 51},
-        {6: 24, 8: 14, 10: 10, 12: 8},
-    ],
+    SQUARE: [{5: 75, 6: 62, 7: 55}, {5: 150, 6: 118}, {4: 87}, {8: 14, 10: 10, 12: 7, 16: 5}],
+    RING: [{4: 78, 5: 62, 6: 54}, {4: 102, 5: 87, 6: 80}, {4: 51}, {8: 14, 10: 10, 12: 8}],
     BALL: [{3: 10, 4: 7, 5: 5}, {4: 11}, {}, {4: 5, 5: 3, 6: 2}],
-    LARGE_SQUARE: [{5: 300, 6: 248, 7: 220, 8: 200}, {6: 460}, {}, {8: 56, 10: 40, 12: 29, 16: 19}],
-    LARGE_RING: [{4: 310, 5: 248, 6: 215, 7: 195}, {4: 400}, {}, {8: 56, 10: 40, 12: 31}],
-    replace(SQUARE, tolerance=1e-8): [{7: 150, 8: 120}, {8: 280}, {}, {12: 16, 16: 9, 20: 6}],
-    replace(RING, tolerance=1e-8): [
-        {7: 135, 8: 110},
-        {8: 210},
-        {},
-        {10: 26, 12: 18, 14: 14, 16: 10},
-    ],
+    LARGE_SQUARE: [{5: 300, 6: 248, 7: 220}, {6: 460}, {}, {8: 56, 10: 40, 12: 29, 16: 19}],
+    LARGE_RING: [{4: 310, 5: 244, 6: 215}, {4: 400}, {}, {8: 56, 10: 42, 12: 33}],
+    replace(SQUARE, tolerance=1e-8): [{8: 114, 10: 85}, {8: 310}, {}, {12: 16, 14: 12, 16: 9}],
+    replace(RING, tolerance=1e-8): [{6: 162, 7: 120}, {8: 200}, {}, {10: 26, 12: 17, 14: 14}],
 }
 IN_FIGURE = (SQUARE, RING, BALL)
 PATIENCE = 20.0  # seconds
-GLANCE = 0.4  # seconds, for which a run is repeated while the orders are compared
+GLANCE = 0.5  # seconds, for which a run is repeated at a time
+TURNS = 4
 
 
 def fastest(solver: Solver, problem: Problem, plan: dict[int, int]) -> tuple[int, list[Point]]:
-    """The best order and its runs.
-
-    Call it in a process of its own, since idle threads of one library slow down the next.
-    """
+    """The best order and its runs."""
     sweeps = {p: sweep(solver, problem, p, first, PATIENCE, GLANCE) for p, first in plan.items()}
 
     def seconds(order: int) -> float:
         point = at_tolerance(sweeps[order], problem.tolerance)
         return point.seconds if point else math.inf
 
-    finalists = sorted(plan, key=seconds)[:2]
-    for order in finalists:
-        sweeps[order] = [
-            measure(solver, problem, order, point.resolution) if point.seconds < 3 else point
-            for point in sweeps[order]
-        ]
-    order = min(finalists, key=seconds)
+    order = min(plan, key=seconds)
     points = sweeps[order]
     if problem in IN_FIGURE:  # a coarser run, and a finer one if that is cheap
         sizes = [int(0.75 * points[0].resolution)]
         sizes += [math.ceil(1.5 * points[-1].resolution)] if points[-1].seconds < 1 else []
-        points += [measure(solver, problem, order, size, 1) for size in sizes if size]
+        points += [measure(solver, problem, order, size, GLANCE) for size in sizes if size]
     return order, sorted(points, key=lambda point: point.resolution)
+
+
+def again(solver: Solver, problem: Problem, order: int, points: list[Point]) -> list[Point]:
+    """The points, with the two around the tolerance timed once more unless they take long."""
+    first = next((i for i, point in enumerate(points) if point.error <= problem.tolerance), 0)
+    for i, point in enumerate(points):
+        if i in (first - 1, first) and point.seconds < 2:
+            count = min(math.ceil(GLANCE / point.seconds), 5)
+            times = [solver(problem, order, point.resolution).seconds for _ in range(count)]
+            points[i] = replace(point, seconds=min(point.seconds, *times))
+    return points
+
+
+def compare(
+    problem: Problem, workers: Mapping[str, Executor]
+) -> dict[str, tuple[int, list[Point]]]:
+    """The methods take turns, since the speed of a shared machine drifts."""
+    found = {
+        name: workers[name].submit(fastest, solver, problem, plan).result()
+        for (name, solver), plan in zip(SOLVERS.items(), PLANS[problem], strict=True)
+        if plan
+    }
+    for _ in range(TURNS):
+        for name, (order, points) in found.items():
+            points[:] = workers[name].submit(again, SOLVERS[name], problem, order, points).result()
+    return found
 
 
 def print_rows(problem: Problem, found: dict[str, tuple[int, list[Point]]]) -> None:
@@ -113,12 +118,10 @@ def main(folder: Path) -> None:
         "Problem | Error | Method | Order | Unknowns | Seconds | Over NGSolve | Over scikit-fem"
     )
     print(f"| {columns} |\n|---|--:|---|--:|--:|--:|--:|--:|")
-    for problem, plans in PLANS.items():
-        found = {
-            name: in_new_process(fastest, solver, problem, plan)
-            for (name, solver), plan in zip(SOLVERS.items(), plans, strict=True)
-            if plan
-        }
+    # Each method has a process of its own, since idle threads of one library slow down the next.
+    workers = {name: ProcessPoolExecutor(1, get_context("spawn")) for name in SOLVERS}
+    for problem in PLANS:
+        found = compare(problem, workers)
         print_rows(problem, found)
         if problem in IN_FIGURE:
             draw(problem, found, axes[:, IN_FIGURE.index(problem)])
