@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import sympy
 from memory import in_new_process
+from ngsolve_threads import use_two_threads
 from sympy import Rational, atan, atan2, exp, pi, sin, sqrt
 
 x, y = sympy.symbols("x y", real=True)
@@ -167,7 +168,7 @@ def ngsolve_loop(problem: Problem, settings: Settings, patience: float, passes: 
 def with_ngsolve(problem: Problem) -> Run:
     import ngsolve
 
-    ngsolve.SetNumThreads(2)
+    use_two_threads()
     choices = itertools.product((4, 5, 6, 8), (0.25, 0.03, 0.003), (1.0, 0.25))
     tried: dict[Settings, Run] = {}
     with ngsolve.TaskManager():

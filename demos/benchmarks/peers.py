@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from ngsolve_threads import use_two_threads
 from problems import HOLE_CENTRE, HOLE_RADIUS, Problem, Run
 from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
@@ -101,7 +102,7 @@ def _ngsolve_data(problem: Problem) -> list[Any]:
 def with_ngsolve(problem: Problem, order: int, resolution: int) -> Run:
     """Curved cells (quadrilaterals on the square), static condensation, Cholesky, two threads."""
     exact, gradient, source = _ngsolve_data(problem)
-    ngsolve.SetNumThreads(2)
+    use_two_threads()
     start = time.perf_counter()
     with ngsolve.TaskManager():
         if problem.shape == "square":

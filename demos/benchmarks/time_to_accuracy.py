@@ -28,7 +28,7 @@ SOLVERS = {
 #: For each problem and solver: the orders to try, each with the resolution to start from. A solver
 #: without any would take minutes.
 PLANS: dict[Problem, list[dict[int, int]]] = {
-    SQUARE: [{5: 75, 6: 62, 7: 55}, {5: 150, 6: 118}, {4: 87}, {8: 14, 10: 10, 12: 7, 16: 5}],
+    SQUARE: [{5: 75, 6: 62, 7: 55}, {6: 118}, {4: 87}, {8: 14, 10: 10, 12: 7, 16: 5}],
     RING: [{4: 78, 5: 62, 6: 54}, {4: 102, 5: 87, 6: 80}, {4: 51}, {8: 14, 10: 10, 12: 8}],
     BALL: [{3: 10, 4: 7, 5: 5}, {4: 11}, {}, {4: 5, 5: 3, 6: 2}],
     LARGE_SQUARE: [{5: 300, 6: 248, 7: 220}, {6: 460}, {}, {8: 56, 10: 40, 12: 29, 16: 19}],
@@ -39,7 +39,7 @@ PLANS: dict[Problem, list[dict[int, int]]] = {
 IN_FIGURE = (SQUARE, RING, BALL)
 PATIENCE = 20.0  # seconds
 GLANCE = 0.5  # seconds, for which a run is repeated at a time
-TURNS = 4
+TURNS = 5
 
 
 def fastest(solver: Solver, problem: Problem, plan: dict[int, int]) -> tuple[int, list[Point]]:
@@ -63,7 +63,7 @@ def again(solver: Solver, problem: Problem, order: int, points: list[Point]) -> 
     """The points, with the two around the tolerance timed once more unless they take long."""
     first = next((i for i, point in enumerate(points) if point.error <= problem.tolerance), 0)
     for i, point in enumerate(points):
-        if i in (first - 1, first) and point.seconds < 2:
+        if i in (first - 1, first) and point.seconds < 3:
             count = min(math.ceil(GLANCE / point.seconds), 5)
             times = [solver(problem, order, point.resolution).seconds for _ in range(count)]
             points[i] = replace(point, seconds=min(point.seconds, *times))

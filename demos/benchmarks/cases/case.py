@@ -8,6 +8,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from ngsolve_threads import use_two_threads
 from peers import ngsolve
 from problems import Run
 
@@ -59,7 +60,7 @@ def timed(method: Method, expected: np.ndarray, case: Case, order: int, resoluti
 
 @contextmanager
 def two_threads() -> Iterator[None]:
-    ngsolve.SetNumThreads(2)
+    use_two_threads()
     with ngsolve.TaskManager():
         yield
 
