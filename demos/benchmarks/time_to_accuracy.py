@@ -7,7 +7,7 @@ Each method is tried at several orders, and the fastest to reach the tolerance c
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
@@ -29,7 +29,7 @@ SOLVERS = {
 #: without any would take minutes.
 PLANS: dict[Problem, list[dict[int, int]]] = {
     SQUARE: [{5: 75, 6: 62, 7: 55}, {6: 118}, {4: 87}, {8: 14, 10: 10, 12: 7, 16: 5}],
-    RING: [{4: 78, 5: 62, 6: 54}, {4: 102, 5: 87, 6: 80}, {4: 51}, {8: 14, 10: 10, 12: 8}],
+    RING: [{4: 78, 5: 62, 6: 54}, {4: 102, 5: 87}, {4: 51}, {8: 14, 10: 10, 12: 8}],
     BALL: [{3: 10, 4: 7, 5: 5}, {4: 11}, {}, {4: 5, 5: 3, 6: 2}],
     LARGE_SQUARE: [{5: 300, 6: 248, 7: 220}, {6: 460}, {}, {8: 56, 10: 40, 12: 29, 16: 19}],
     LARGE_RING: [{4: 310, 5: 244, 6: 215}, {4: 400}, {}, {8: 56, 10: 42, 12: 33}],
@@ -39,49 +39,59 @@ PLANS: dict[Problem, list[dict[int, int]]] = {
 IN_FIGURE = (SQUARE, RING, BALL)
 PATIENCE = 20.0  # seconds
 GLANCE = 0.5  # seconds, for which a run is repeated at a time
-TURNS = 5
+TURNS, LONG = 3, 5.0  # a run of more seconds is not repeated
+#: The runs of each order.
+Sweeps = dict[int, list[Point]]
 
 
-def fastest(solver: Solver, problem: Problem, plan: dict[int, int]) -> tuple[int, list[Point]]:
-    """The best order and its runs."""
-    sweeps = {p: sweep(solver, problem, p, first, PATIENCE, GLANCE) for p, first in plan.items()}
-
-    def seconds(order: int) -> float:
-        point = at_tolerance(sweeps[order], problem.tolerance)
-        return point.seconds if point else math.inf
-
-    order = min(plan, key=seconds)
-    points = sweeps[order]
-    if problem in IN_FIGURE:  # a coarser run, and a finer one if that is cheap
-        sizes = [int(0.75 * points[0].resolution)]
-        sizes += [math.ceil(1.5 * points[-1].resolution)] if points[-1].seconds < 1 else []
-        points += [measure(solver, problem, order, size, GLANCE) for size in sizes if size]
-    return order, sorted(points, key=lambda point: point.resolution)
+def sweep_orders(solver: Solver, problem: Problem, plan: dict[int, int]) -> Sweeps:
+    return {p: sweep(solver, problem, p, first, PATIENCE, GLANCE) for p, first in plan.items()}
 
 
-def again(solver: Solver, problem: Problem, order: int, points: list[Point]) -> list[Point]:
-    """The points, with the two around the tolerance timed once more unless they take long."""
-    first = next((i for i, point in enumerate(points) if point.error <= problem.tolerance), 0)
-    for i, point in enumerate(points):
-        if i in (first - 1, first) and point.seconds < 3:
-            count = min(math.ceil(GLANCE / point.seconds), 5)
-            times = [solver(problem, order, point.resolution).seconds for _ in range(count)]
-            points[i] = replace(point, seconds=min(point.seconds, *times))
-    return points
+def ranked(problem: Problem, sweeps: Sweeps) -> list[int]:
+    """The orders, fastest first."""
+    reached = {p: at_tolerance(points, problem.tolerance) for p, points in sweeps.items()}
+    return sorted(sweeps, key=lambda p: reached[p].seconds if reached[p] else math.inf)
+
+
+def again(solver: Solver, problem: Problem, sweeps: Sweeps) -> Sweeps:
+    """Time the runs around the tolerance once more, for the best two orders, unless they are long."""
+    for order in ranked(problem, sweeps)[:2]:
+        points = sweeps[order]
+        first = next((i for i, point in enumerate(points) if point.error <= problem.tolerance), 0)
+        for i, point in enumerate(points):
+            if i in (first - 1, first) and point.seconds < LONG:
+                count = min(math.ceil(GLANCE / point.seconds), 5)
+                times = [solver(problem, order, point.resolution).seconds for _ in range(count)]
+                points[i] = replace(point, seconds=min(point.seconds, *times))
+    return sweeps
+
+
+def widened(solver: Solver, problem: Problem, order: int, points: list[Point]) -> list[Point]:
+    """With a coarser run for the figure, and a finer one if that is cheap."""
+    sizes = [int(0.75 * points[0].resolution)]
+    sizes += [math.ceil(1.5 * points[-1].resolution)] if points[-1].seconds < 1 else []
+    more = [measure(solver, problem, order, size, 2) for size in sizes if size]
+    return sorted(points + more, key=lambda point: point.resolution)
 
 
 def compare(
     problem: Problem, workers: Mapping[str, Executor]
 ) -> dict[str, tuple[int, list[Point]]]:
-    """The methods take turns, since the speed of a shared machine drifts."""
-    found = {
-        name: workers[name].submit(fastest, solver, problem, plan).result()
-        for (name, solver), plan in zip(SOLVERS.items(), PLANS[problem], strict=True)
-        if plan
-    }
+    """Each method's best order and its runs. They take turns, since a shared machine drifts."""
+
+    def run(name: str, work: Callable[..., Any], *arguments: Any) -> Any:
+        return workers[name].submit(work, SOLVERS[name], problem, *arguments).result()
+
+    plans = zip(SOLVERS, PLANS[problem], strict=True)
+    sweeps = {name: run(name, sweep_orders, plan) for name, plan in plans if plan}
     for _ in range(TURNS):
-        for name, (order, points) in found.items():
-            points[:] = workers[name].submit(again, SOLVERS[name], problem, order, points).result()
+        sweeps = {name: run(name, again, own) for name, own in sweeps.items()}
+    found = {}
+    for name, own in sweeps.items():
+        order = ranked(problem, own)[0]
+        is_drawn = problem in IN_FIGURE
+        found[name] = order, run(name, widened, order, own[order]) if is_drawn else own[order]
     return found
 
 
