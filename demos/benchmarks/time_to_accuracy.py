@@ -55,7 +55,7 @@ def ranked(problem: Problem, sweeps: Sweeps) -> list[int]:
 
 
 def again(solver: Solver, problem: Problem, sweeps: Sweeps) -> Sweeps:
-    """Time the runs around the tolerance once more, for the best two orders, unless they are long."""
+    """For the best two orders, repeat the runs around the tolerance unless they are long."""
     for order in ranked(problem, sweeps)[:2]:
         points = sweeps[order]
         first = next((i for i, point in enumerate(points) if point.error <= problem.tolerance), 0)
@@ -135,6 +135,8 @@ def main(folder: Path) -> None:
         print_rows(problem, found)
         if problem in IN_FIGURE:
             draw(problem, found, axes[:, IN_FIGURE.index(problem)])
+    for worker in workers.values():
+        worker.shutdown()
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / "time_to_accuracy.png", dpi=90)
 
