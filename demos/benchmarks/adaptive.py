@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import sympy
 from memory import in_new_process
 from ngsolve_threads import use_two_threads
+from sweep import two_digits
 from sympy import Rational, atan, atan2, exp, pi, sin, sqrt
 
 x, y = sympy.symbols("x y", real=True)
@@ -187,7 +188,7 @@ def main() -> None:
     for problem in PROBLEMS:
         ours, peer = (in_new_process(method, problem) for method in (with_adapt, with_ngsolve))
         for name, run in (("`adapt`", ours), ("NGSolve", peer)):
-            ratio = f"{run.seconds / peer.seconds:#.2g}".rstrip(".")
+            ratio = two_digits(run.seconds / peer.seconds)
             print(
                 f"| {problem.title} | {problem.tolerance:.0e} | {name} | {run.order} "
                 f"| {run.unknowns:,} | {run.passes} | {run.error:.1e} | {run.seconds:.3f} "

@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
 from meshfree.adaptivity.family import Family
-from meshfree.arrays import Array
+from meshfree.arrays import Array, stacked
 from meshfree.assembly import Assembler
 from meshfree.assembly.integral import Integral
 from meshfree.assembly.partition import partition
@@ -66,7 +66,7 @@ def forecast(
         _Source(integral, estimate, steps, family).resolved(aim)
         for integral in _varying(_loads(residual), family.domain.dim)
     ]
-    whole = _joined(found) if found else None
+    whole = stacked(found) if found else None
     return whole if whole and whole.missed.any() else None
 
 
@@ -99,7 +99,7 @@ class _Source:
             is_whole = np.zeros(len(lower), dtype=bool)
             is_whole[replace(self._rule, order=1).on_boxes((lower, upper))[0]] = True
             new = self._on((lower[is_whole], upper[is_whole]))
-            whole = _joined([*done, new])
+            whole = stacked([*done, new])
             # Each box may have an equal share of the error.
             allowed = aim**2 * max(1, whole.missed.sum()) / max(len(whole.lower), 1)
             widths = (new.upper - new.lower).max(axis=1)
@@ -136,11 +136,6 @@ class _Source:
             is_missed = k * self._steps[near[:, 0]] > _UNRESOLVED
             missed[is_missed] += (compliance * plain)[is_missed] / k[is_missed] ** (2 * order)
         return Forecast(*boxes, errors, missed, near[:, 0])
-
-
-def _joined(parts: list[Forecast]) -> Forecast:
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
-    return Forecast(*map(np.concatenate, columns))
 
 
 def _derivative_squares(values: Array, weights: Array, widths: Array, points: int, m: int) -> Array:

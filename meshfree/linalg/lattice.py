@@ -21,7 +21,7 @@ from meshfree.arrays import Array
 from meshfree.linalg.convolution import Convolution, Springs
 from meshfree.linalg.factorization import Matrix
 from meshfree.linalg.iteration import Method
-from meshfree.linalg.rim import Factorize, Rim
+from meshfree.linalg.rim import Factorize, Rim, product_within
 from meshfree.linalg.sums import row_sums
 
 #: The periodic grid over the extent of the domain. A narrow gap would tie opposite sides together.
@@ -65,16 +65,12 @@ def lattice_method(
         return None
     inner = _Interior(lattice, lattice.is_regular, len(scale), convolution.shape)
 
-    def by_matrix(x: Array) -> Array:
-        whole = np.zeros(len(scale))
-        whole[inner.unknowns] = x
-        return (scale * (matrix @ (scale * whole)))[inner.unknowns]
-
     def by_stencil(x: Array) -> Array:
         return inner.apply(convolution, x)
 
     probe = np.random.default_rng(0).standard_normal(len(inner.unknowns))
-    misfit = np.abs(by_matrix(probe) - by_stencil(probe)).reshape(inner.components, -1).max(axis=0)
+    by_matrix = product_within(matrix.__matmul__, scale, inner.unknowns, probe)
+    misfit = np.abs(by_matrix - by_stencil(probe)).reshape(inner.components, -1).max(axis=0)
     is_uniform = (misfit > _ROUNDING).mean() < _FEW
     if is_uniform and misfit.max() > _ROUNDING:
         is_regular = lattice.is_regular.copy()

@@ -15,6 +15,7 @@ from meshfree.arrays import Array
 from meshfree.linalg.factorization import Matrix, scaled_rows
 from meshfree.linalg.iteration import Method
 from meshfree.linalg.rim import Factorize, Operator, Rim
+from meshfree.linalg.rows import starts_of
 from meshfree.linalg.superlu import superlu
 from meshfree.linalg.threads import thread_count
 
@@ -99,9 +100,8 @@ def _moments(matrix: Matrix, places: Array) -> tuple[Array, Array, Array]:
 def _springs(near: Array, is_link: Array, places: Array, second_moments: Array) -> Matrix:
     """The stiffness between nodes and those of their `near` ones (n, k) to which they link."""
     count = len(near)
-    starts = np.append(0, np.cumsum(is_link.sum(axis=1)))
-    indices = near[is_link].astype(np.int32), starts.astype(np.int32)
-    links = csr_array((np.ones(starts[-1]), *indices), (count, count))
+    starts = starts_of(is_link.sum(axis=1))
+    links = csr_array((np.ones(starts[-1]), near[is_link].astype(np.int32), starts), (count, count))
     links = links + links.T
     counts = links.sum(axis=1).clip(1)
     for _ in range(_SMOOTHINGS):

@@ -23,6 +23,13 @@ Operator = Callable[[Array], Array]
 _MOST_STEPS = 200  # of one solve; 15 to 60 are usual
 
 
+def product_within(multiply: Operator, scale: Array, unknowns: Array, x: Array) -> Array:
+    """The product with the part of diag(s) A diag(s) between some `unknowns`, given that with A."""
+    whole = np.zeros(len(scale))
+    whole[unknowns] = x
+    return (scale * multiply(scale * whole))[unknowns]
+
+
 class Rim:
     """diag(s) A diag(s) for a real CSR matrix, split into the `inner` unknowns and the `outer`."""
 
@@ -38,11 +45,9 @@ class Rim:
         self.beside = self.inner[np.flatnonzero(np.bincount(self._to_rim.indices))]
         self._factorize = factorize
 
-    def product(self, x: Array, by: Operator | None = None) -> Array:
-        """That of the inner part of the matrix, `by` way of some product with all of it."""
-        whole = np.zeros(len(self._scale))
-        whole[self.inner] = x
-        return (self._scale * (by or self._matrix.__matmul__)(self._scale * whole))[self.inner]
+    def product(self, x: Array) -> Array:
+        """That of the inner part of the matrix."""
+        return product_within(self._matrix.__matmul__, self._scale, self.inner, x)
 
     def passed_on(self, x: Array) -> Array:
         """What the elimination of the rim takes off that product."""
@@ -69,7 +74,8 @@ class Rim:
             steps = max(int(min(_MOST_STEPS, budget)) // products_a_step, 1)
             load = rhs[self.inner] - self._from_rim @ on_rim(outer)
             with threaded_product(self._matrix) as multiply_whole:
-                step = partial(reduced_product, product or partial(self.product, by=multiply_whole))
+                own = partial(product_within, multiply_whole, self._scale, self.inner)
+                step = partial(reduced_product, product or own)
                 reduced = LinearOperator(shape, step, dtype=float)
                 found, failed = krylov(reduced, load, rtol=0, atol=goal, maxiter=steps, M=inverse)
             if not failed:  # else a factorisation is faster than going on
