@@ -73,10 +73,8 @@ from meshfree.kernels import (
 )
 from meshfree.nodes import fill_distance, generate_nodes, local_fill_distances, separation_distance
 from meshfree.solvers import project, solve
-from meshfree.spaces import MixedSpace, RBFSpace
-from meshfree.spaces.local import LocalRBFSpace
+from meshfree.spaces import MixedSpace
 from meshfree.spaces.real import RealSpace
-from meshfree.spaces.spline import SplineSpace
 
 if TYPE_CHECKING:
     from meshfree.adaptivity import adapt
@@ -86,9 +84,12 @@ if TYPE_CHECKING:
     from meshfree.solvers.eigenvalues import eigensolve
     from meshfree.solvers.reactions import reaction
     from meshfree.solvers.time import evolve
+    from meshfree.spaces.local import LocalRBFSpace
+    from meshfree.spaces.rbf import RBFSpace
+    from meshfree.spaces.spline import SplineSpace
     from meshfree.study import convergence_study, errornorm, manufacture, norm
 else:
-    # A plain solve needs none of these, so each loads when one of its names is first used.
+    # A plain solve needs just one space of these, so each loads when a name of it is first used.
     _LATER = {
         "adaptivity": ("adapt",),
         "estimation": ("estimate_error",),
@@ -97,6 +98,9 @@ else:
         "solvers.eigenvalues": ("eigensolve",),
         "solvers.reactions": ("reaction",),
         "solvers.time": ("evolve",),
+        "spaces.local": ("LocalRBFSpace",),
+        "spaces.rbf": ("RBFSpace",),
+        "spaces.spline": ("SplineSpace",),
         "study": ("convergence_study", "errornorm", "manufacture", "norm"),
     }
 

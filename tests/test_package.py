@@ -172,6 +172,8 @@ import gc, sys
 frozen = gc.get_freeze_count()
 import meshfree as mf
 V = mf.LocalRBFSpace(mf.Disk((0, 0), 1), 60)
+u, v = mf.TrialFunction(V), mf.TestFunction(V)
+mf.solve(mf.dot(mf.grad(u), mf.grad(v)) * mf.dx == v * mf.dx, bcs=mf.DirichletBC(V, 0))
 mf.project(1, V), dir(mf)
 print(*sys.modules)
 from meshfree import *
@@ -181,7 +183,9 @@ assert adapt is mf.adapt and save.__module__.startswith("meshfree.io")
     run = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
-    unneeded = {"scipy.optimize", "scipy.io", "sympy.codegen", "meshfree.io", "meshfree.study"}
+    ours = "io study spaces.spline spaces.rbf quadrature.subdivision solvers.distributed"
+    unneeded = {f"meshfree.{name}" for name in ours.split()}
+    unneeded |= {"scipy.optimize", "scipy.io", "scipy.fft", "scipy.stats", "sympy.codegen"}
     assert not unneeded & set(run.stdout.split())
 
 

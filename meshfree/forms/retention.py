@@ -5,6 +5,7 @@ geometries would therefore keep hundreds of its spaces alive. Sympy cannot forge
 only, so its caches are emptied too, but only once the new spaces have grown large.
 """
 
+import atexit
 import gc
 import threading
 from typing import Any
@@ -29,6 +30,9 @@ _one_thread_at_a_time = threading.Lock()
 def space_cache(most_entries: int, most_bytes: float = 2**29) -> Cache[Any]:
     """A cache whose keys may refer to spaces."""
     _caches.append(Cache(most_entries, most_bytes))
+    # The collector cannot see into NumPy's arrays of expressions. Left in a cache, they would keep
+    # all of sympy alive at exit, and Python would need a further pass to take it apart.
+    atexit.register(_caches[-1].clear)
     return _caches[-1]
 
 

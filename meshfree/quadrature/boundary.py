@@ -7,7 +7,7 @@ import sympy
 from meshfree.arrays import Array
 from meshfree.errors import InputError
 from meshfree.geometry import Domain, Where
-from meshfree.quadrature import aligned, planar, surface
+from meshfree.quadrature import aligned, planar
 from meshfree.quadrature.domain import measuring_boxes
 from meshfree.quadrature.rules import Rule, as_order, merged
 from meshfree.quadrature.selection import Part, Remainder, as_boxes, as_where, select
@@ -46,8 +46,11 @@ def _rule(
     selection = select(domain, where, interfaces)
     if aligned.applies(domain, selection.levels):
         return aligned.boundary_rule(domain, lower, upper, order, selection)
-    method = planar.boundary_rule if domain.dim == 2 else surface.boundary_rule
-    return method(domain, lower, upper, order, selection)
+    if domain.dim == 2:
+        return planar.boundary_rule(domain, lower, upper, order, selection)
+    from meshfree.quadrature import surface  # several modules that only solids need
+
+    return surface.boundary_rule(domain, lower, upper, order, selection)
 
 
 def crack_rule(

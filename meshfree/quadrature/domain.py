@@ -10,7 +10,7 @@ import sympy
 from meshfree.arrays import Array, as_count
 from meshfree.errors import InputError, SizeError
 from meshfree.geometry import Domain, Where, search
-from meshfree.quadrature import aligned, planar, volume
+from meshfree.quadrature import aligned, planar
 from meshfree.quadrature.rules import Rule, as_order
 from meshfree.quadrature.selection import Part, as_boxes, as_where, select
 
@@ -48,8 +48,11 @@ def _rule(
     selection = select(domain, region, interfaces)
     if aligned.applies(domain, selection.levels):
         return aligned.domain_rule(domain, lower, upper, order, selection)
-    method = planar.domain_rule if domain.dim == 2 else volume.domain_rule
-    return method(domain, lower, upper, order, selection)
+    if domain.dim == 2:
+        return planar.domain_rule(domain, lower, upper, order, selection)
+    from meshfree.quadrature import volume  # a dozen modules that only solids need
+
+    return volume.domain_rule(domain, lower, upper, order, selection)
 
 
 _named_region = lru_cache(maxsize=32)(lambda domain, tags: domain.region(tags))

@@ -23,7 +23,6 @@ from meshfree.forms import (
 from meshfree.forms.data import as_data
 from meshfree.forms.tensor import wrap
 from meshfree.linalg import limit_threads
-from meshfree.solvers.distributed import distribute
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.newton import Newton
 from meshfree.solvers.problem import prepared
@@ -92,6 +91,8 @@ def _engine(
     comm: Any, options: Any, space: Space, residual: Form
 ) -> AbstractContextManager[Engine | None]:
     if comm is not None:
+        from meshfree.solvers.distributed import distribute  # seldom needed
+
         return distribute(comm, options, space, residual)
     if options is not None:
         raise InputError("PETSc solves only with a communicator; add comm=MPI.COMM_WORLD.")

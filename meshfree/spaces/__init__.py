@@ -2,5 +2,4 @@
 
 from meshfree.spaces.basis import Basis, Table
 from meshfree.spaces.groups import Groups
-from meshfree.spaces.rbf import RBFSpace
 from meshfree.spaces.space import MixedSpace, Space, as_domain, as_space

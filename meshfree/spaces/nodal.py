@@ -16,7 +16,6 @@ from meshfree.regions import Layout
 from meshfree.spaces.basis import Basis
 from meshfree.spaces.broken import broken
 from meshfree.spaces.space import Space, UniformSpace
-from meshfree.spaces.spline.space import splines_on
 
 #: Nodes (N, d) for each part of a layout, or None for a part that is too thin for them.
 PartNodes = dict[Domain, Array | None]
@@ -46,6 +45,8 @@ class NodalSpace(UniformSpace):
             except InputError:  # the nodes do not pin the polynomials down, as in a long cusp
                 if len(layout.parts) == 1:
                     raise
+            from meshfree.spaces.spline.space import splines_on  # seldom needed
+
             return splines_on(part, common_spacing(layout, count), max(self.degree, 3))
 
         self.adopt(broken(layout, leaf_on), layout, shape, enrich)

@@ -19,7 +19,8 @@ import numpy as np
 from meshfree.errors import InputError, warn
 from meshfree.forms import Data, Function, PointFunction
 from meshfree.solvers.statement import Statement
-from meshfree.spaces import RBFSpace, Space, as_space
+from meshfree.spaces import Space, as_space
+from meshfree.spaces.rbf import RBFSpace
 from meshfree.study.disturbances import basis_noise
 from meshfree.study.level import Level, measure_level
 from meshfree.study.problem import ProblemFunction

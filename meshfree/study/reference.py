@@ -7,8 +7,9 @@ from scipy.spatial import QhullError
 
 from meshfree.errors import MeshfreeError, MeshfreeWarning
 from meshfree.nodes import with_midpoints
-from meshfree.spaces import RBFSpace, Space
+from meshfree.spaces import Space
 from meshfree.spaces.local import LocalRBFSpace
+from meshfree.spaces.rbf import RBFSpace
 from meshfree.study.disturbances import basis_noise
 
 #: A dense reference with more nodes would cost far more than the study itself.

@@ -7,10 +7,11 @@ from meshfree.io.storage.bases import build_enrichment, describe_enrichment
 from meshfree.io.storage.records import Fields, Kind, Record
 from meshfree.kernels import Kernel
 from meshfree.regions import Layout
-from meshfree.spaces import Basis, MixedSpace, RBFSpace, Space
+from meshfree.spaces import Basis, MixedSpace, Space
 from meshfree.spaces.enrichment import Enrichment
 from meshfree.spaces.local import LocalRBFSpace
 from meshfree.spaces.nodal import NodalSpace
+from meshfree.spaces.rbf import RBFSpace
 from meshfree.spaces.real import RealSpace
 from meshfree.spaces.space import UniformSpace, as_shape
 from meshfree.spaces.spline import SplineSpace
