@@ -9,7 +9,15 @@ import sympy
 
 from meshfree.arrays import Array, as_count
 from meshfree.errors import FormError
-from meshfree.forms.fields import Axes, Field, Terminal, fields_in, replace_fields
+from meshfree.forms.fields import (
+    SWITCHES,
+    ArgumentField,
+    Axes,
+    Field,
+    Terminal,
+    fields_in,
+    replace_fields,
+)
 from meshfree.forms.tensor import Data, Expr, Tensor, fit, tensor_of, wrap
 from meshfree.symbolic import (
     axis_of,
@@ -206,6 +214,30 @@ class Rate(Terminal):
         raise FormError(f"{self.name} has a meaning only in evolve(F, uh, t, times); use that.")
 
 
+class ChainRate(sympy.Function):
+    """The time derivative of its first argument, which the chain rule makes its second.
+
+    A step must know both: the difference of the first sees a narrow peak that the second may miss.
+    """
+
+    def _eval_derivative(self, variable: sympy.Symbol) -> sympy.Expr:
+        quantity, rate = self.args
+        if axis_of(variable) is None:
+            return rate.diff(variable)
+        return ChainRate(quantity.diff(variable), rate.diff(variable))
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Dt({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"Dt\left({printer._print(self.args[0])}\right)"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+
+def by_chain_rule(expr: sympy.Expr) -> sympy.Expr:
+    return replace_all(expr, {rate: rate.args[1] for rate in find_all(expr, ChainRate)})
+
+
 def Dt(f: Data) -> Expr:
     """The time derivative, with the shape of f, for `evolve`. It may be applied twice."""
     tensor = tensor_of(f)
@@ -218,8 +250,14 @@ def Dt(f: Data) -> Expr:
     rates = {terminal: Rate(terminal) for terminal in terminals}
 
     def rate_of(entry: sympy.Expr) -> sympy.Expr:
-        return directional(
+        entry = by_chain_rule(entry)
+        rate = directional(
             entry, lambda f: rates[f.terminal].field(f.component, f.axes), keeps_jumps=True
         )
+        # The chain rule leaves a function in the rate if it is nonlinear, and drops its jumps.
+        left = fields_in(sympy.Tuple(rate, *find_all(entry, SWITCHES)))
+        is_linear = not any(f.terminal.dim for f in left if not isinstance(f.terminal, Rate))
+        is_of_state = not (fields_in(entry, Rate) or find_all(entry, ArgumentField))
+        return ChainRate(entry, rate) if is_of_state and not is_linear else rate
 
     return wrap(np.frompyfunc(rate_of, 1, 1)(tensor.components()), tensor.is_open)

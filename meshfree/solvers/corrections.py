@@ -1,5 +1,7 @@
 """Newton's corrections, and whether they are still large enough to matter."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.linalg import norm
 
@@ -13,15 +15,19 @@ _NOISE_MARGIN = 30
 #: A relative residual well below the error that the age of a Jacobian causes.
 _ROUGH = 1e-4
 
+#: Gives a change (n,) of the unknown that would not matter, once the problem has a Jacobian.
+Slack = Callable[[], Array]
+
 
 class Corrections:
     """For one solve of a problem that has a Jacobian, from the present value of its unknown."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
+    def __init__(self, problem: Problem, tolerance: float, slack: Slack | None = None) -> None:
         assert problem.unknown is not None
         self._problem, self.uh, self._tolerance = problem, problem.unknown, tolerance
         self.scale = problem.system.scale  # fixed, so that sizes compare from step to step
         self._floor = SMALL * self.sizes(self.uh.coefficients)  # in case the solution is zero
+        self._slack = 0.0 if slack is None else self.sizes(slack())
 
     def of(self, residual: Array, checked: bool = False) -> tuple[Array, Array]:
         """The correction that a residual asks for, and the multipliers of the null space."""
@@ -43,7 +49,7 @@ class Corrections:
         """The components that `step` would move by more than a `share` of the tolerance, and
         by more than rounding."""
         reference = np.maximum(self.sizes(self.uh.coefficients), self._floor)
-        excess = (sizes := self.sizes(step)) - share * self._tolerance * reference
+        excess = (sizes := self.sizes(step)) - share * (self._tolerance * reference + self._slack)
         if allow_rounding and (excess > 0).any() and norm(sizes) <= SMALL * norm(reference):
             noise = self._problem.system.rounding_noise(self.uh.coefficients)
             excess -= _NOISE_MARGIN * self.sizes(noise)

@@ -11,7 +11,7 @@ from meshfree.arrays import Array
 from meshfree.errors import ConvergenceError, DataError, SolverError
 from meshfree.forms import action
 from meshfree.solvers import chord
-from meshfree.solvers.corrections import SMALL, Corrections
+from meshfree.solvers.corrections import SMALL, Corrections, Slack
 from meshfree.solvers.problem import Problem
 
 _SHORTEST_STEP = 2.0**-14
@@ -24,10 +24,10 @@ _SINGULAR_HERE = (
 class Newton:
     """The iteration for a problem that has been started. It may be run many times."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, slack: Slack | None = None) -> None:
         assert problem.unknown is not None
         self._problem, self.uh, self.F = problem, problem.unknown, problem.load
-        self._may_reuse = False
+        self._slack, self._may_reuse = slack, False
 
     def solve(
         self,
@@ -74,7 +74,7 @@ class Newton:
         if (multipliers := self._with_earlier_jacobian(tolerance)) is not None:
             return multipliers
         residual = self._linearise()
-        corrections = Corrections(problem, tolerance)
+        corrections = Corrections(problem, tolerance, self._slack)
         sizes, unsettled = corrections.sizes, corrections.unsettled
         with self._blaming_the_iterate():
             step, multipliers = corrections.of(residual, checked=True)
@@ -132,7 +132,7 @@ class Newton:
             return None
         start, (residual,) = self.uh.coefficients, problem.vectors(self.F)
         found = chord.converge(
-            problem, Corrections(problem, tolerance), residual, self._update_lagged
+            problem, Corrections(problem, tolerance, self._slack), residual, self._update_lagged
         )
         if found is not None and problem.keeps_null_space():
             return found

@@ -38,6 +38,7 @@ _ADVICE = {
     "function, or smooth the data.",
     "Derivative": "Call .doit() on it. If it stays, sympy does not know this derivative.",
     "Integral": "Call .doit() on it, or wrap a Python function in Expression.",
+    "ChainRate": "It comes from Dt, which has a meaning only in evolve(F, uh, t, times).",
     "FourierSeries": "Cut it off with .truncate(n).",
 }
 

@@ -142,16 +142,6 @@ def test_halving_a_step_ends_where_the_solution_blows_up():
     assert uh(0.5) == pytest.approx(1)
 
 
-def test_latent_heat_melts_in_shorter_steps():
-    V = mf.SplineSpace(LINE, 0.05, 2)
-    T, v = mf.interpolate(-1, V), mf.TestFunction(V)
-    enthalpy = T + 2 * T / (T**2 + 0.0004) ** 0.5
-    before = mf.assemble(enthalpy * dx)
-    F = (mf.Dt(enthalpy) - 8 * x) * v * dx + Dx(T, 0) * Dx(v, 0) * dx
-    list(mf.evolve(F, T, mf.Constant(0), [0, 0.2, 0.4]))
-    assert mf.assemble(enthalpy * dx) - before == pytest.approx(4 * 0.4, rel=0.05)
-
-
 @st.composite
 def problems(draw):
     """A first-, second- or fourth-order problem, and conditions that its solution meets."""

@@ -11,6 +11,7 @@ import numpy as np
 from meshfree.arrays import Array
 from meshfree.assembly import Snapshot
 from meshfree.errors import ConvergenceError, SolverError, warn
+from meshfree.solvers.stepping.capacity import PROBES_A_RANGE
 from meshfree.solvers.stepping.collocation import Step
 from meshfree.solvers.stepping.evolution import Evolution, State
 from meshfree.solvers.stepping.stages import Stages
@@ -28,8 +29,6 @@ _INSTANT = 1e-6
 #: A wave keeps its errors. That of a barely resolved mode is 1/30 of its estimate in each step,
 #: and stops growing at the mode's amplitude, which is about 30 times the estimate.
 _WAVE_SHARE = 30
-#: Where the mass depends on the solution, so many probes share the range that it has covered.
-_PROBES_A_RANGE = 100
 #: From one output to the next. A problem that needs more would seem to hang.
 _MOST_STEPS = 100_000
 
@@ -110,7 +109,7 @@ class ChosenSteps:
                 continue
             # A solution that starts from zero has no size but the one it is about to have.
             stages.remember_size(step, has_memory)
-            errors = np.array([stages.error(step, share) for share in self._probes(step)])
+            errors = stages.errors(step, self._probes(step))
             excess = self._excess(step, errors)
             if excess.max() <= 1:
                 stages.remember_size(step)
@@ -136,7 +135,7 @@ class ChosenSteps:
             self._origin = step.start[0] if self._origin is None else self._origin
             change = stages.sizes(step.changes)
             reach = np.maximum(stages.sizes(step.start[0] - self._origin), change)
-            count = int(_PROBES_A_RANGE * (change / np.where(reach > 0, reach, np.inf)).max())
+            count = int(PROBES_A_RANGE * (change / np.where(reach > 0, reach, np.inf)).max())
         return [*stages.method.probes, *np.linspace(0, 1, count + 1)[1:-1]]
 
     def _excess(self, step: Step, errors: Array) -> Array:

@@ -23,6 +23,8 @@ class Method:
         self._lagrange = np.linalg.inv(np.append(0, nodes)[:, None] ** _POWERS)[:, 1:]
         #: From the changes at the nodes to the slopes there: the inverse of Butcher's matrix.
         self.differences = np.array([self.slopes(node) for node in nodes])
+        #: Of the rule that the nodes make.
+        self.weights = self.values(1.0) @ np.linalg.inv(self.differences)
         values, vectors = np.linalg.eig(self.differences)
         real, upper = np.argmin(np.abs(values.imag)), np.argmax(values.imag)
         #: Its real eigenvalue, and a complex one as a multiple of that.

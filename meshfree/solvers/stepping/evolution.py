@@ -15,12 +15,13 @@ from meshfree.assembly import Snapshot
 from meshfree.boundary import Conditions
 from meshfree.boundary.conditions import as_conditions
 from meshfree.errors import FormError, InputError
-from meshfree.forms import Constant, Form, Function, Kind
-from meshfree.forms.calculus import Rate
+from meshfree.forms import Constant, Form, Function, Kind, derivative
+from meshfree.forms.calculus import Rate, by_chain_rule
 from meshfree.forms.fields import Field, Terminal, fields_in
 from meshfree.forms.transformations import is_test, substitute
 from meshfree.solvers.engine import Engine
 from meshfree.solvers.problem import Problem
+from meshfree.solvers.stepping.stored import Stored
 
 #: The coefficients of the solution, and of its velocity.
 State = tuple[Array, Array]
@@ -36,7 +37,8 @@ class Evolution:
     def __init__(
         self, residual: Form, uh: Function, t: Constant, bcs: Conditions, velocity: Function | None
     ) -> None:
-        self.uh, self.t, self._residual, self._bcs = uh, t, residual, as_conditions(bcs)
+        self.uh, self.t, self._bcs = uh, t, as_conditions(bcs)
+        self._residual = residual.map(by_chain_rule)
         self._velocity = Function(uh.space) if velocity is None else velocity
         #: The highest time derivative of each component.
         self.orders = np.zeros(len(uh.space.bases), dtype=int)
@@ -57,7 +59,8 @@ class Evolution:
             )
         self.shift = Constant(1.0, "shift")
         self.bases = [Function(uh.space, "base") for _ in range(self.order)]
-        self._form = substitute(residual, self._difference)
+        self._form = substitute(self._residual, self._difference)
+        self.stored = Stored(residual, uh, t, self.shift, self._difference)
         self._known_source: tuple[Snapshot, Array] | None = None
 
     def _require_velocity(self) -> None:
@@ -93,12 +96,21 @@ class Evolution:
         # Other data does not change within a step.
         return sympy.Integer(field.terminal.of is self.t and field.terminal.order == 1)
 
+    def conserve(self) -> None:
+        """Take differences of what is `stored`. This must precede the first use of `problem`."""
+        self._form = self.stored.by_differences
+
     @cached_property
     def problem(self) -> Problem:
         """It takes its penalties from the shift and the state at its first use."""
         problem = Problem(self._form, self._bcs, self.uh, rate=self.shift)
         problem.start(Engine(), is_reused=True)
         return problem
+
+    @cached_property
+    def by_bases(self) -> list[Form]:
+        """The derivative of the residual by each base, which is minus its share of the Jacobian."""
+        return [derivative(self.problem.load, base) for base in self.bases]
 
     def stiffen_conditions(self) -> None:
         if (nitsche := self.problem.imposed.nitsche) is not None:

@@ -9,7 +9,7 @@ import sympy
 from meshfree.arrays import Array
 from meshfree.assembly import Snapshot, assemble
 from meshfree.errors import ConvergenceError, DataError
-from meshfree.forms import Form, Kind, action, derivative, dx
+from meshfree.forms import Kind, action, dx
 from meshfree.forms.arguments import Test, Trial
 from meshfree.linalg import Matrix
 from meshfree.solvers.mixing import Mixing
@@ -38,6 +38,8 @@ _NOISE_MARGIN = 30
 #: A component within this multiple of its noise has no digits: that also covers the rounding of
 #: the assembly, and its sum over the steps.
 _ALL_ROUNDING = 1e3
+#: The base of the backward difference of third order, as weights of the last two of three values.
+_BACKWARD = np.array([-9, 18]) / 11
 
 
 class Stages:
@@ -64,10 +66,6 @@ class Stages:
     def _gram(self) -> Matrix:
         u, v = Trial(self._space), Test(self._space)
         return assemble(sympy.Add(*(u.field(i) * v.field(i) for i in range(len(self.floor)))) * dx)
-
-    @cached_property
-    def _by_bases(self) -> list[Form]:
-        return [derivative(self._evolution.problem.load, base) for base in self._evolution.bases]
 
     def sizes(self, vectors: Array) -> Array:
         """The L² norm of each component, whose units are unrelated: the largest for (m, n)."""
@@ -110,7 +108,7 @@ class Stages:
     @cached_property
     def has_varying_mass(self) -> bool:
         """Whether what multiplies the highest time derivative depends on the solution."""
-        return self._evolution.uh in self._by_bases[-1].part(Kind.VOLUME).terminals
+        return self._evolution.uh in self._evolution.by_bases[-1].part(Kind.VOLUME).terminals
 
     def accept(self, step: Step) -> None:
         self._previous = step
@@ -167,7 +165,7 @@ class Stages:
         kept = _KEPT_IF_SMALL if len(u) <= _FEW_UNKNOWNS else _KEPT_IF_LARGE
         del self._jacobians[: 1 - kept]
         evolution.place(step.moment(0.5), u, velocity, np.zeros(len(u)))
-        self._jacobians.append(Jacobian(evolution, self.method, self._by_bases))
+        self._jacobians.append(Jacobian(evolution, self.method, self._evolution.by_bases))
         own = (evolution.shift, evolution.t, evolution.uh, *evolution.bases)
         terminals = evolution.problem.tangent.terminals
         self._coefficients = Snapshot(t for t in terminals if not any(t is each for each in own))
@@ -260,13 +258,26 @@ class Stages:
         velocity[self._static] = step.derivatives(0.0)[1][self._static]
         return replace(step, start=(step.start[0], velocity))
 
-    def error(self, step: Step, share: float) -> Array:
-        """The correction (n,) that the defect at a share of the step asks for.
+    def errors(self, step: Step, shares: list[float]) -> Array:
+        """The corrections (m, n) that the defects at some shares of the step ask for.
 
-        It is the difference from an embedded method of third order. The solve keeps it bounded for
-        stiff components, and makes it the true error of those without a time derivative.
+        Each is the difference from an embedded method of third order. The solve keeps it bounded
+        for stiff components, and makes it the true error of those without a time derivative.
         """
-        return self._jacobians[-1].real.solve_once(self._residual(step, share))[0]
+        defects = [self._residual(step, share) for share in shares]
+        defects += [self.slip(step)] if self._evolution.stored else []
+        return np.array([self._jacobians[-1].real.solve_once(defect)[0] for defect in defects])
+
+    def slip(self, step: Step) -> Array:
+        """The residual (n,) of what the chain rule has missed of the stored quantities."""
+        evolution, shares = self._evolution, np.arange(3) / 3
+        end, stored = step.solution(1.0), evolution.stored
+        times, states = map(step.moment, shares), np.array([step.solution(s) for s in shares])
+        base = stored.remember(list(times), states, _BACKWARD)
+        evolution.place(step.moment(1.0), end, (end - base) * evolution.shift.value)
+        slip, rounding = evolution.problem.vectors(stored.slip, stored.rounding)
+        is_clear = self._by_component(np.abs(slip) - np.abs(rounding)) > 0
+        return slip * np.repeat(is_clear, np.diff(self._space.offsets))
 
     def lasting(self, error: Array) -> Array:
         """What a further step of this length would leave of an error."""
