@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from meshfree.arrays import Array
 from meshfree.assembly import Assembler
 from meshfree.assembly.boxes import BoxChoice
+from meshfree.assembly.integral import Submatrices
 from meshfree.errors import InputError, SolverError, warn
 from meshfree.forms import Constant, Form, Function
 from meshfree.geometry import Domain
@@ -56,9 +58,12 @@ class _RankAssembler(Assembler):
         super().__init__(share, **options)
         self._ranks, self._comm = ranks, comm
 
-    def compact(self, *forms: Form, is_last: bool = False) -> list[Any]:
+    def parts(self, *forms: Form, is_last: bool = False) -> list[Submatrices]:
         with self._ranks.apart():
-            shares = list(map(written_out, super().compact(*forms, is_last=is_last)))
+            return super().parts(*forms, is_last=is_last)
+
+    def compact(self, *forms: Form, is_last: bool = False) -> list[Any]:
+        shares = list(map(written_out, super().compact(*forms, is_last=is_last)))
         if self._comm is None:
             return shares
         with self._ranks.together():
@@ -71,7 +76,7 @@ class DistributedEngine(Engine):
     def __init__(self, comm: Any, ranks: Ranks, options: Mapping[str, Any]) -> None:
         super().__init__(may_iterate=True)
         self._comm, self._ranks, self._options = comm, ranks, options
-        self.is_first, self.is_alone = comm.rank == 0, False
+        self.is_first = comm.rank == 0
         self._system: Any = None
         self._unused_options: set[str] = set(options)
 
@@ -82,8 +87,10 @@ class DistributedEngine(Engine):
         share = Share(self._comm.rank, self._comm.size, choice)
         return _RankAssembler(share, self._ranks, self._comm, **options)
 
-    def total(self, share: Array) -> Array:
+    def total(self, share: Matrix) -> Matrix:
         with self._ranks.together():
+            if scipy.sparse.issparse(share):
+                return self._comm.allreduce(share)
             # A rank that has no part in a complex term holds real numbers.
             dtype = np.result_type(*self._comm.allgather(share.dtype.str))
             whole = np.empty(share.shape, dtype)

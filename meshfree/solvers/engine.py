@@ -17,8 +17,6 @@ class Engine:
 
     #: Whether this process adds the terms that must be added once.
     is_first = True
-    #: Whether its shares are the whole.
-    is_alone = True
 
     def __init__(self, *, may_iterate: bool = False) -> None:
         """`may_iterate` says that each matrix is for a few solves only."""
@@ -32,8 +30,8 @@ class Engine:
         """An assembler for small results, which every process gets in full."""
         return Assembler(choice, **options)
 
-    def total(self, share: Array) -> Array:
-        """The sum of an array over all processes."""
+    def total(self, share: Matrix) -> Matrix:
+        """The sum of a dense or sparse array over all processes."""
         return share
 
     def scale(self, share: Matrix) -> Array:

@@ -5,12 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse
 
+from meshfree.arrays import Array
 from meshfree.assembly import Assembler
 from meshfree.assembly.boxes import BoundaryStrip
 from meshfree.boundary import Imposed, Penalty
 from meshfree.errors import SolverError
-from meshfree.forms import Constant, Form, Kind
+from meshfree.forms import Constant, Expression, Form, Kind
 from meshfree.linalg import Matrix, factorize, is_hermitian, largest_eigenvalue
+from meshfree.linalg.stencilled import written_out
+from meshfree.linalg.sums import row_sums
 from meshfree.regions.layout import volume
 from meshfree.solvers.engine import Engine
 from meshfree.spaces import Space
@@ -35,9 +38,9 @@ def set_penalties(
 ) -> None:
     """Give each γ its value.
 
-    For a dense space the energy is an integral over the whole domain, so it goes through the
-    problem's own `assembler`, in one pass with the volume terms of the `upcoming` forms. For a
-    sparse space a strip along the boundary holds enough of the energy.
+    For a sparse space, a strip along the boundary holds enough of the energy. Where a strip saves
+    nothing, the whole energy goes through the problem's own `assembler`, in one pass with the
+    volume terms of the `upcoming` forms.
     """
     if imposed.nitsche is None:
         return
@@ -48,18 +51,24 @@ def set_penalties(
     penalties = (nitsche.model if nitsche.takes_model else nitsche).penalties
     # A unit model does not see how the components push on each other.
     coupling = min(len(space.bases), space.domain.dim)
-    strip = _strip_for(penalties.values(), space)
-    if strip is None and engine.is_alone:
-        assemblers = assembler, assembler  # of the energy, and of the trace
-        volumes = (form.part(Kind.VOLUME) for form in upcoming)
-        assembler.parts(*(penalty.energy for penalty in penalties.values()), *volumes)
-    else:
-        assemblers = engine.whole_assembler(strip), engine.whole_assembler()
+    energies = [penalty.energy for penalty in penalties.values()]
+    strip = None if _are_free(energies, imposed, space) else _strip_for(penalties.values(), space)
+    if strip is None:
+        assembler.parts(*energies, *(form.part(Kind.VOLUME) for form in upcoming))
+
+    def trace_constant(penalty: Penalty) -> float | None:
+        (trace,) = engine.whole_assembler()(penalty.trace)
+        if strip is None:
+            (share,) = assembler.compact(penalty.energy)
+            return _largest_ratio(trace, *_near(trace, share, engine), space)
+        (energy,) = engine.whole_assembler(strip)(penalty.energy)
+        return _largest_ratio(trace, energy, np.arange(space.dim), space)
+
     for key, penalty in nitsche.penalties.items():
-        constant = _trace_constant(penalties[key], space, *assemblers)
+        constant = trace_constant(penalties[key])
         is_model = nitsche.takes_model or constant is None
         if constant is None:
-            constant = _trace_constant(nitsche.model.penalties[key], space, *assemblers)
+            constant = trace_constant(nitsche.model.penalties[key])
         if constant is None:
             raise SolverError(
                 "No penalty makes the Dirichlet condition stable, because rounding swamps the "
@@ -67,6 +76,15 @@ def set_penalties(
             )
         rivals = sum(other.order == penalty.order for other in nitsche.penalties.values())
         penalty.gamma.assign(_SAFETY * rivals * (coupling if is_model else 1) * max(constant, 1.0))
+
+
+def _are_free(energies: list[Form], imposed: Imposed, space: Space) -> bool:
+    """Whether the energy is the form's own volume term, and taking it from there spares tables."""
+    own = imposed.tangent.part(Kind.VOLUME).key
+    if space.bases[0].nodes is None or any(energy.key != own for energy in energies):
+        return False
+    # No integral of a Python function is remembered, so it would take a second pass.
+    return not any(isinstance(t, Expression) for t in imposed.residual.part(Kind.VOLUME).terminals)
 
 
 def _strip_for(penalties: Iterable[Penalty], space: Space) -> BoundaryStrip | None:
@@ -109,28 +127,45 @@ def _costs_more(strip: BoundaryStrip, space: Space) -> bool:
     return len(strip(space.domain, basis.boxes)) > _MUCH * len(basis.boxes[0])
 
 
-def _trace_constant(
-    penalty: Penalty, space: Space, for_energy: Assembler, for_trace: Assembler
-) -> float | None:
-    """The largest trace(v, v) / energy(v, v), or None if the energy is not positive."""
-    (energy,), (trace,) = for_energy(penalty.energy), for_trace(penalty.trace)
-    if np.isscalar(energy) or not energy.diagonal().any():
+def _near(trace: Matrix, share: Matrix, engine: Engine) -> tuple[Matrix, Array]:
+    """The energy among the unknowns that share a cell with those of the trace, and those unknowns.
+
+    The steepest function dies out within a few spacings. Without the others its ratio is a few
+    percent less at the most, which `_SAFETY` covers.
+    """
+    near = np.arange(trace.shape[0])
+    if np.isscalar(share) or isinstance(share, np.ndarray):
+        return share, near
+    if len(own := np.flatnonzero(trace.diagonal())):
+        near = np.flatnonzero(engine.total(np.bincount(share[own].indices, minlength=len(near))))
+    return engine.total(_among(written_out(share), near)), near
+
+
+def _among(matrix: Matrix, kept: Array) -> Matrix:
+    return matrix if len(kept) == matrix.shape[0] else matrix[kept][:, kept]
+
+
+def _largest_ratio(trace: Matrix, energy: Matrix, unknowns: Array, space: Space) -> float | None:
+    """The largest trace(v, v) / energy(v, v), or None if the energy is not positive.
+
+    The energy is that among some `unknowns`, and the others are zero.
+    """
+    if np.isscalar(energy) or not (diagonal := energy.diagonal()).any():
         return None
+    kept = np.flatnonzero(diagonal)
+    unknowns, diagonal = unknowns[kept], diagonal[kept]
+    energy, trace = _among(energy, kept), _among(trace, unknowns)
     # An equation may be multiplied by -1 or by i without changing the problem.
-    diagonal = energy.diagonal()
-    sums = np.add.reduceat(diagonal, space.offsets[:-1])
-    phases = np.repeat(np.sign(sums).conj(), np.diff(space.offsets))
-    if (phases[diagonal != 0] != 1).any():
+    component = np.searchsorted(space.offsets, unknowns, side="right") - 1
+    phases = np.sign(row_sums(component, len(space.bases)) @ diagonal).conj()[component]
+    if (phases != 1).any():
         energy = scipy.sparse.diags_array(phases) @ energy
-    kept, places = np.flatnonzero(diagonal), space.places
-    if len(kept) < len(diagonal):
-        energy, trace = energy[kept][:, kept], trace[kept][:, kept]
-    energy = _hermitian_part(energy)
+    energy, places = _hermitian_part(energy), space.places
     # Constants and rigid motions have no energy, and no flux either.
     for shift in (1e-12, 1e-9):
         try:
-            shifted = energy + scipy.sparse.diags_array(shift * np.abs(diagonal[kept]))
-            solver = factorize(shifted, None if places is None else places[kept])
+            shifted = energy + scipy.sparse.diags_array(shift * np.abs(diagonal))
+            solver = factorize(shifted, None if places is None else places[unknowns])
         except np.linalg.LinAlgError:
             continue
         if solver.definite:

@@ -77,6 +77,8 @@ class Problem:
         self._generic = [] if is_simple else [_generic_load(self.space)]
         #: The coefficients that Newton's method last found, to which the penalties belong.
         self.solution = np.empty(0)
+        #: The data with which the penalties were found, and their values.
+        self._penalised_at: Snapshot | None = None
         self.is_known, self._zeros = False, self.zeros()
         self.release()
 
@@ -116,6 +118,7 @@ class Problem:
         else:
             upcoming = (self.tangent, self.load if beside is None else beside, *self._generic)
             set_penalties(self.imposed, self.space, self.assembler, upcoming, engine, self.rate)
+        self._penalised_at = Snapshot(self.tangent.terminals)
         self.nbytes = _BYTES_AN_ENTRY * self.space.dim * sum(b.width for b in self.space.bases)
 
     def settle_penalties(self, uh: Function) -> None:
@@ -123,7 +126,9 @@ class Problem:
         if self.is_linear or not np.array_equal(self.solution, uh.coefficients):
             if self.imposed.lagged is not None:
                 self.imposed.lagged.assign(uh)
-            set_penalties(self.imposed, self.space, Assembler(), (), Engine(), None)
+            if self._penalised_at is None or not self._penalised_at.is_current():
+                set_penalties(self.imposed, self.space, Assembler(), (), Engine(), None)
+                self._penalised_at = Snapshot(self.tangent.terminals)
 
     def update(self, *loads: Form, operator: Form | None = None) -> list[Array]:
         """Bring `system` up to date, and return the vectors of `loads`, from the same pass.
