@@ -10,7 +10,7 @@ from meshfree.arrays import Array
 from meshfree.errors import FormError
 from meshfree.forms.fields import ZERO, Field, checked_side, on_side, refuse_call
 from meshfree.forms.mistakes import as_variables, refuse_condition, refuse_numpy
-from meshfree.symbolic import written_out
+from meshfree.symbolic import with_series_expanded
 
 #: The method of the right operand that stands in for each of NumPy's operators.
 _REFLECTED = {
@@ -220,7 +220,7 @@ def tensor_of(value: Any) -> Tensor:
     if isinstance(value, bool) or not isinstance(value, sympy.Expr | int | float | complex):
         hint = "wrap it as Expression(function)" if callable(value) else "use a sympy expression"
         raise FormError(f"{value!r} cannot stand in an expression; {hint}.")
-    return Tensor(np.array(written_out(sympy.sympify(value)), dtype=object))
+    return Tensor(np.array(with_series_expanded(sympy.sympify(value)), dtype=object))
 
 
 def scalar_of(value: Any, what: str) -> sympy.Expr:

@@ -46,7 +46,7 @@ class Domain(ABC):
         raise AttributeError(f"A domain cannot be changed; make a new one with another {name}.")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Domain) and type(other) is type(self) and other._key == self._key
+        return other is self or (type(other) is type(self) and other._key == self._key)
 
     def __hash__(self) -> int:
         return hash(self._key)

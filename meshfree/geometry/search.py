@@ -13,6 +13,7 @@ from meshfree.geometry.ragged import components
 Boxes = tuple[Array, Array]  # the lower and upper corners (m, d)
 
 _BRANCHES = 4  # of a node of the tree: few levels, and yet few boxes tested in vain
+_MOST_ROOTS = 32  # all are tested at once, which costs less than the levels above them would
 _QUERIES_AT_ONCE = 20_000
 _RUN, _MANY_BOXES = 16, 2000
 
@@ -25,21 +26,26 @@ class BoxTree:
         self._order = morton_order(centres - centres.min(0, initial=np.inf), min(len(lower), 20))
         lower, upper = lower[self._order].T, upper[self._order].T
         self._levels: list[tuple[Array, Array]] = []
-        while lower.shape[1] > 1 or not self._levels:
-            spare = -lower.shape[1] % _BRANCHES if lower.size else _BRANCHES
-            padding = np.full((len(lower), spare), np.inf)
+        while lower.shape[1] > _MOST_ROOTS:
+            padding = np.full((len(lower), -lower.shape[1] % _BRANCHES), np.inf)
             shape = (len(lower), -1, _BRANCHES)
             lower = np.hstack([lower, padding]).reshape(shape)
             upper = np.hstack([upper, -padding]).reshape(shape)
             self._levels.insert(0, (lower, upper))
             lower, upper = lower.min(axis=2), upper.max(axis=2)
+        self._roots = lower, upper
 
     def overlaps(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The pairs (query, box) that meet, for query boxes (m, d); ascending in the query."""
         queries, boxes = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
         for first in range(0, len(lower), _QUERIES_AT_ONCE):
-            query = np.arange(first, min(first + _QUERIES_AT_ONCE, len(lower)))
-            node = np.zeros(len(query), dtype=int)
+            some = slice(first, first + _QUERIES_AT_ONCE)
+            meets = np.ones((len(lower[some]), self._roots[0].shape[1]), dtype=bool)
+            for axis in range(lower.shape[1]):
+                meets &= self._roots[0][axis] <= upper[some, axis, None]
+                meets &= self._roots[1][axis] >= lower[some, axis, None]
+            query, node = np.divmod(np.flatnonzero(meets), meets.shape[1] or 1)
+            query += first
             for node_lower, node_upper in self._levels:
                 meets = np.ones((len(query), _BRANCHES), dtype=bool)
                 for axis in range(lower.shape[1]):

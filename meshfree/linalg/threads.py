@@ -101,7 +101,8 @@ def with_progress(
 
 
 def _map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    threads = min(thread_count(), len(items), _MOST_THREADS)
+    is_alone = len(items) < 2 or _limiting.locked()  # asking BLAS takes a while
+    threads = 1 if is_alone else min(thread_count(), len(items), _MOST_THREADS)
     with _blas_on_one_thread() if threads > 1 else nullcontext(False) as has_the_cores:
         if not has_the_cores:
             yield from map(function, items)

@@ -1,7 +1,6 @@
 """Small parts of the boundary, such as a narrow contact on a wide face."""
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
 from meshfree.arrays import Array
@@ -59,18 +58,16 @@ def _widths(rule: Rule, reach: float) -> Array:
     """Around each point (n,): the length of the part in 2D, and in 3D its area over its extent."""
     points, dim = rule.points - rule.points[0], rule.points.shape[1]
     # Points are pooled in cells, or a fine mesh would have too many pairs.
-    _, first, cell = np.unique(
-        np.floor(3 * points / reach), axis=0, return_index=True, return_inverse=True
-    )
+    index = np.floor(3 * points / reach).astype(np.int64, order="C")
+    _, first, cell = np.unique(index.view(f"V{8 * dim}")[:, 0], True, True)
     tree = KDTree(points[first])
     pairs = tree.sparse_distance_matrix(tree, 1.5 * reach, output_type="ndarray")
-    near = coo_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])))
 
     def total(values: Array | float) -> Array:
-        return near @ np.bincount(cell.ravel(), rule.weights * values)
+        return np.bincount(pairs["i"], np.bincount(cell, rule.weights * values)[pairs["j"]])
 
-    size = total(1.0).reshape(-1)
+    size = total(1.0)
     if dim == 3:
         variance = sum(total(x**2) / size - (total(x) / size) ** 2 for x in points.T)
         size = size / np.sqrt(np.maximum(12 * variance, size))
-    return size[cell.ravel()]
+    return size[cell]

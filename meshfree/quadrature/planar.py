@@ -6,6 +6,7 @@ swept out by straight lines while the parameter of one of its curves advances; u
 x, this stays smooth where the curve turns vertical.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -35,8 +36,9 @@ from meshfree.quadrature.selection import Selection
 
 _CROWDED = 12  # trapezoids in a box, above which the narrow ones get fewer points
 _UNEVEN = 0.03  # how far the parameters of a floor and a ceiling may be from proportional
-#: The rules of one problem cut the same boxes in turn. An entry holds the domain whose id it has.
-_last_clipped: Cache[tuple[Domain, tuple[Array, Curves]]] = Cache(1)
+#: The rules of one problem cut the same boxes in turn, or some of them; a measure may come between.
+_last_clipped: deque[tuple[Domain, Boxes, Array, Curves]] = deque(maxlen=2)
+#: An entry holds the domain whose id it has.
 _last_divided: Cache[tuple[Domain, Curves, "_Trapezoids"]] = Cache(1)
 
 
@@ -85,15 +87,34 @@ def on_faces(
 
 def _boundary_in(domain: Domain, lower: Array, upper: Array) -> tuple[Array, Curves]:
     """The parts of the boundary in boxes, and the box of each."""
+    for own, boxes, box, curves in tuple(_last_clipped):
+        if own is domain and all(map(np.array_equal, boxes, (lower, upper))):
+            return box, curves
+    for own, boxes, box, curves in tuple(_last_clipped):
+        if own is domain and (number := _numbers_among((lower, upper), boxes)) is not None:
+            box, curves = number[box][number[box] >= 0], curves[number[box] >= 0]
+            break
+    else:
+        box, curves = domain.curves.in_boxes(lower, upper, domain.rounding)
+    _last_clipped.append((domain, (lower, upper), box, curves))
+    return box, curves
 
-    def clip() -> tuple[Domain, tuple[Array, Curves]]:
-        return domain, domain.curves.in_boxes(lower, upper, domain.rounding)
 
-    return _last_clipped.get(_key(domain, lower, upper), clip)[1]
-
-
-def _key(domain: Domain, lower: Array, upper: Array) -> tuple[int, bytes, bytes]:
-    return id(domain), lower.tobytes(), upper.tobytes()
+def _numbers_among(some: Boxes, boxes: Boxes) -> Array | None:
+    """The number (m,) of each of the `boxes` in a selection from them, or -1; None for another."""
+    if not 0 < len(some[0]) < len(boxes[0]):
+        return None
+    wanted, keys = (corners[0].view(complex)[:, 0] for corners in (some, boxes))
+    order = np.argsort(keys, kind="stable")
+    found = order.take(np.searchsorted(keys, wanted, sorter=order), mode="clip")
+    is_selection = all(
+        np.array_equal(a, b.take(found, 0)) for a, b in zip(some, boxes, strict=True)
+    )
+    if not is_selection or (np.diff(found) <= 0).any():
+        return None
+    number = np.full(len(keys), -1)
+    number[found] = np.arange(len(found))
+    return number
 
 
 def _along(box: Array, curves: Curves, domain: Domain, boxes: Boxes, order: int) -> Rule:
@@ -179,9 +200,8 @@ def domain_rule(
         return domain, sides, _evened(sides, pieces[chosen(centres)], snap)
 
     is_plain = not (selection.levels or selection.condition)
-    _, curves, pieces = (
-        _last_divided.get(_key(domain, lower, upper), divided) if is_plain else divided()
-    )
+    key = id(domain), lower.tobytes(), upper.tobytes()
+    _, curves, pieces = _last_divided.get(key, divided) if is_plain else divided()
     rule = _sweep(curves, pieces, upper - lower, order, snap)
     return np.flatnonzero(full), Rule(rule.points, rule.weights, cut[rule.box])
 

@@ -10,7 +10,7 @@ from meshfree.symbolic.expressions import (
     require_coordinates,
     switch_levels,
     with_coordinates,
-    written_out,
+    with_series_expanded,
 )
 from meshfree.symbolic.functions import inverse_size, modulus
 from meshfree.symbolic.identity import fingerprints

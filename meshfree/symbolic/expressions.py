@@ -91,7 +91,7 @@ def switch_levels(part: sympy.Basic) -> list[sympy.Expr]:
     return []
 
 
-def written_out(expr: sympy.Basic) -> Any:
+def with_series_expanded(expr: sympy.Basic) -> Any:
     """The expression with each `Sum` and `Product` replaced by its terms.
 
     Unlike `doit`, this finds no closed forms, which may be 0/0 where the terms are harmless.

@@ -19,7 +19,7 @@ from meshfree.symbolic.expressions import (
     coordinates,
     require_coordinates,
     with_coordinates,
-    written_out,
+    with_series_expanded,
 )
 from meshfree.symbolic.functions import NAMESPACE, exp_of_sum, has_values
 
@@ -89,7 +89,7 @@ def to_numpy(
     Common subexpressions are computed once. A constant expression comes back as a scalar. The
     function's code is its docstring.
     """
-    evaluable = _evaluable(written_out(sympy.Tuple(*expressions)))
+    evaluable = _evaluable(with_series_expanded(sympy.Tuple(*expressions)))
     source, scope = source_of("coefficients", _names(symbols), evaluable.args), dict(_SCOPE)
     exec(source, scope)
     scope["coefficients"].__doc__ = source

@@ -12,7 +12,7 @@ from typing import Any
 import sympy
 
 from meshfree.errors import InputError
-from meshfree.symbolic import written_out
+from meshfree.symbolic import with_series_expanded
 from meshfree.symbolic.functions import OUR_OWN, all_functions
 
 _CONSTANTS = {
@@ -61,7 +61,7 @@ def tree_of(expr: sympy.Basic, variables: Sequence[sympy.Symbol]) -> list[Any]:
             "sympy's own functions. Write it with those."
         )
 
-    return visit(written_out(expr))
+    return visit(with_series_expanded(expr))
 
 
 def expression_of(tree: Any, variables: Sequence[sympy.Symbol]) -> Any:

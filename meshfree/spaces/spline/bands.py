@@ -110,19 +110,12 @@ def contract_cells(axes: Sequence[Axis], moments: dict[Term, Array], cell: Array
         table = axis.test.products(axis.trial, np.array(axis.cells), (alpha, beta))[:, i, j]
         return table.mT / axis.width ** (alpha + beta)
 
-    def along(k: int, some: slice, alpha: int, beta: int, array: Array) -> Array:
-        table = products(k, alpha, beta)[cell[some, k] - axes[k].cells.start]
-        return array.reshape(*table.shape[:2], -1).mT @ table
-
     def local_matrices(some: slice) -> Array:
+        def table(k: int, alpha: int, beta: int) -> Array:
+            return products(k, alpha, beta)[cell[some, k] - axes[k].cells.start]
+
         views = {id(array): array[some] for array in moments.values()}
-        sums = {term: views[id(array)] for term, array in moments.items()}
-        sums = sum_terms(sums, [partial(along, k, some) for k in range(len(axes) - 1)])
-        # The last step makes the largest arrays, so one product does it for all terms.
-        last, count = cell[some, -1] - axes[-1].cells.start, axes[-1].bands
-        arrays = np.hstack([array.reshape(len(last), count, -1) for array in sums.values()])
-        tables = np.hstack([products(-1, alpha, beta) for (alpha,), (beta,) in sums])
-        return arrays.mT @ tables[last]
+        return contract_each({term: views[id(array)] for term, array in moments.items()}, table)
 
     starts, within = places(axes, cell, [axis.pair_places() for axis in axes])
     stored = np.zeros(math.prod(axis.length for axis in axes), np.result_type(*moments.values()))
@@ -130,6 +123,24 @@ def contract_cells(axes: Sequence[Axis], moments: dict[Term, Array], cell: Array
     for some in (slice(first, first + step) for first in range(0, len(cell), step)):
         np.add.at(stored, (starts[some, None] + within).ravel(), local_matrices(some).ravel())
     return stored
+
+
+def contract_each(tensors: dict[Term, Array], table: Callable[[int, int, int], Array]) -> Array:
+    """The sum over the terms of their b tensors (b, n^d) times one table (b, n, m) an axis.
+
+    `table` gets the axis and the two derivatives along it. The result is (b, m^(d - 1), m).
+    """
+    table, last = cache(table), len(next(iter(tensors))[0]) - 1
+
+    def along(axis: int, alpha: int, beta: int, array: Array) -> Array:
+        factor = table(axis, alpha, beta)
+        return array.reshape(*factor.shape[:2], -1).mT @ factor
+
+    sums = sum_terms(tensors, [partial(along, axis) for axis in range(last)])
+    # The last step makes the largest arrays, so one product does it for all terms.
+    factors = [table(last, alpha, beta) for (alpha,), (beta,) in sums]
+    arrays = [array.reshape(*factors[0].shape[:2], -1) for array in sums.values()]
+    return np.hstack(arrays).mT @ np.hstack(factors)
 
 
 def sum_terms(

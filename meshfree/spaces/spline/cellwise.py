@@ -5,14 +5,13 @@ each local entry is found once, and serves every pair of components and every st
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from meshfree.arrays import Array
 from meshfree.caching import Cache
-from meshfree.spaces.spline.bands import Term, sum_terms
+from meshfree.spaces.spline.bands import Term, contract_each
 from meshfree.spaces.spline.raw import RawSplines
 
 #: Up to this many entries, the local matrices stay in the cache, as does a flag for each entry of
@@ -67,19 +66,11 @@ def _local_matrices(
     """For the cells (b, d), as (b, test, trial, test, trial, ...), a pair for each axis."""
     count, bands = len(cell), test.degree + trial.degree + 1
 
-    @cache
     def products(k: int, alpha: int, beta: int) -> Array:
         table = test.knots[k].products(trial.knots[k], cell[:, k], (alpha, beta))
         return table.reshape(count, -1, bands).mT / test.grid.widths[k] ** (alpha + beta)
 
-    def along(k: int, alpha: int, beta: int, array: Array) -> Array:
-        return array.reshape(count, bands, -1).mT @ products(k, alpha, beta)
-
-    *first, last = range(cell.shape[1])
-    sums = sum_terms(moments, [partial(along, k) for k in first])
-    # The last step makes the largest arrays, so one product does it for all terms.
-    arrays = np.hstack([array.reshape(count, bands, -1) for array in sums.values()])
-    return arrays.mT @ np.hstack([products(last, alpha, beta) for (alpha,), (beta,) in sums])
+    return contract_each(moments, products)
 
 
 def _pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> _Pattern:

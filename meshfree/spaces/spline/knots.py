@@ -6,7 +6,7 @@ their relative accuracy on a corner of the cell where it is tiny.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Knots:
         short = (Knots(longer._short.cells, knots.degree) for knots in (self, other))
         return _products(*short, derivatives)[longer._like(cell)]
 
-    @property
+    @cached_property
     def _short(self) -> "Knots":
         """All cells far from the ends are alike, so one of them is enough."""
         return Knots(min(self.cells, 2 * self.degree + 1), self.degree)

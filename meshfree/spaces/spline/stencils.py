@@ -6,7 +6,6 @@ from the boundary are one stencil, and the others follow a few patterns.
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csr_array
 
 from meshfree.arrays import Array
+from meshfree.geometry.ragged import distinct
 from meshfree.geometry.search import lattice
 from meshfree.linalg.rows import runs, starts_of
 from meshfree.linalg.stencilled import Stencilled, are_consecutive
 from meshfree.quadrature import gauss
 from meshfree.spaces.polynomials import bernstein
-from meshfree.spaces.spline.bands import Term, sum_terms
+from meshfree.spaces.spline.bands import Term, contract_each
 from meshfree.spaces.spline.raw import RawSplines
 
 #: A constant changes by less than this share when it is multiplied by a weight and divided again.
@@ -105,22 +105,13 @@ def _rows(
     _, chosen, pattern = np.unique(keys.view(f"V{keys.shape[1]}")[:, 0], True, True)
     like, supports = like[chosen], supports[chosen].astype(float)
 
-    @cache
     def factor(axis: int, alpha: int, beta: int) -> Array:
         return _factor(test, trial, constants, like[:, axis], axis, alpha, beta)
 
-    def along(axis: int, alpha: int, beta: int, array: Array) -> Array:
-        table = factor(axis, alpha, beta)
-        return array.reshape(len(table), p + 1, -1).mT @ table
-
     volume = test.grid.widths.prod()
     scaled = {c: c * volume * supports for c in set(constants.terms.values())}
-    sums = {term: scaled[c] for term, c in constants.terms.items()}
-    sums = sum_terms(sums, [partial(along, axis) for axis in range(rows.shape[1] - 1)])
-    # The last step makes the largest arrays, so one product does it for all terms.
-    arrays = np.hstack([array.reshape(len(like), p + 1, -1) for array in sums.values()])
-    tables = np.hstack([factor(rows.shape[1] - 1, alpha, beta) for (alpha,), (beta,) in sums])
-    return (arrays.mT @ tables).reshape(len(like), -1).take(pattern, axis=0)
+    bands = contract_each({term: scaled[c] for term, c in constants.terms.items()}, factor)
+    return bands.reshape(len(like), -1).take(pattern, axis=0)
 
 
 def _factor(
@@ -134,11 +125,9 @@ def _factor(
 ) -> Array:
     """Along one axis, what each cell of a support gives to each band: (r, cells, bands)."""
     p, q, knots = test.degree, trial.degree, test.knots[axis]
-    distinct, number = np.unique(rows, return_inverse=True)
-    cells = np.clip(distinct[:, None] + np.arange(-p, 1), 0, knots.cells - 1)
-    met, place = np.unique(cells, return_inverse=True)
-    local = knots.products(trial.knots[axis], met, (alpha, beta)) @ constants.moments(p + q)
-    table = np.zeros((len(distinct), p + 1, p + q + 1))
-    for k in range(p + 1):
-        table[:, k, k : k + q + 1] = local[place[:, k], p - k]
-    return (table / test.grid.widths[axis] ** (alpha + beta)).take(number, axis=0)
+    met, k = distinct(rows), np.arange(p + 1)
+    cells = np.clip(met[:, None] + k - p, 0, knots.cells - 1)
+    local = knots.products(trial.knots[axis], cells, (alpha, beta))[:, k, p - k]
+    table = np.zeros((len(met), p + 1, p + q + 1))
+    table[:, k[:, None], k[:, None] + np.arange(q + 1)] = local @ constants.moments(p + q)
+    return (table / test.grid.widths[axis] ** (alpha + beta)).take(met.searchsorted(rows), axis=0)
