@@ -1,7 +1,7 @@
 """A quadrature rule, cut into blocks that are built only when their turn comes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,14 @@ class RuleSpec:
     choice: BoxChoice | None = None
     #: If given, these are the boxes, whatever the bases, singular points and choice.
     given: GivenBoxes | None = None
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """A rule is looked up for every block, and its domain may have many parts."""
+        return hash(tuple(getattr(self, field.name) for field in fields(self)))
 
     def on_boxes(self, boxes: Boxes) -> tuple[Array, Rule]:
         return self.site.rule(boxes, self.order, self.levels)

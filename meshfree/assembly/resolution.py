@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 import sympy
@@ -102,17 +101,21 @@ def _sampler(program: Program, rule: RuleSpec, only_inside: bool) -> Sampler:
     generic = {f: _GENERIC for f in program.inputs if not isinstance(f.terminal, formulas)}
 
     def sample(points: Array, normals: Array | None) -> Array:
-        inside: Any = rule.site.domain.contains(points) if only_inside else slice(None)
-        place = rule.place(points[inside], None if normals is None else normals[inside])
-        values = np.zeros((len(program.expressions), len(points)))
-        if len(place.points) and len(values):
-            found = program.at(place, generic).T
-            values[:, inside] = found if np.isrealobj(found) else found.real + found.imag
+        if not (len(points) and program.expressions):
+            return np.zeros((len(program.expressions), len(points)))
+        values = program.at(rule.place(points, normals), generic).T
+        values = np.ascontiguousarray(values if np.isrealobj(values) else values.real + values.imag)
         if not (is_finite := np.isfinite(values)).all():
             values[~is_finite] = 0  # assembly reports it, if it matters
         return values
 
-    return sample
+    def sample_inside(points: Array, normals: Array | None) -> Array:
+        inside = rule.site.domain.contains(points)
+        values = np.zeros((len(program.expressions), len(points)))
+        values[:, inside] = sample(points[inside], None if normals is None else normals[inside])
+        return values
+
+    return sample_inside if only_inside else sample
 
 
 def _without_noise(sample: Sampler, cut: Rule, boxes: Boxes, step: float) -> Sampler:

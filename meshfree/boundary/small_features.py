@@ -1,6 +1,7 @@
 """A warning where the space is too coarse for a hole, a gap or a part with a condition."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -34,9 +35,11 @@ def feature_warnings(space: Space, parts: Sequence[Where | Remainder]) -> list[s
     is_enriched = any(isinstance(leaf, EnrichedBasis) for leaf in basis.leaves)
     if space.domain.dim not in (2, 3) or is_enriched or basis.is_constant:
         return []
-    lost = [item for leaf in basis.leaves for item in _lost(leaf, _in_geometry(leaf))]
+    coarsest = cache(_coarsest)
+    leaves = [leaf for leaf in basis.leaves if not leaf.domain.is_convex]
+    lost = [item for leaf in leaves for item in _lost(leaf, _in_geometry(leaf, coarsest(leaf)))]
     if parts := [where for where in dict.fromkeys(parts) if where is not None]:
-        h = max(map(_coarsest, basis.leaves))
+        h = max(map(coarsest, basis.leaves))
         found = [part_features(space.domain, where, h / 2) for where in parts]
         lost += _lost(basis, Features.join(found, space.domain.dim))
     return [min(lost)[1]] if lost else []
@@ -74,10 +77,7 @@ def _remedy(kind: Kind) -> str:
     )
 
 
-def _in_geometry(basis: Basis) -> Features:
-    if basis.domain.is_convex:
-        return Features.join([], basis.domain.dim)
-    h = _coarsest(basis)
+def _in_geometry(basis: Basis, h: float) -> Features:
     return find_features(basis.domain, h, _LOST[Kind.THIN][1] * h, QUICK_LOOK)
 
 

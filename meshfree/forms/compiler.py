@@ -66,8 +66,12 @@ class Program:
         values = dict(known or {})
         for terminal, fields in self.fields_by_terminal().items():
             values |= {} if fields[0] in values else terminal.sample_at(place, fields)
-        columns = [np.broadcast_to(c, len(place.points)) for c in self(place.points, values)]
-        return np.stack(columns, axis=1) * 1.0
+        columns = self(place.points, values)
+        dtype = complex if any(map(np.iscomplexobj, columns)) else float
+        table = np.empty((len(place.points), len(columns)), dtype)
+        for k, column in enumerate(columns):
+            table[:, k] = column
+        return table
 
 
 @dataclass(frozen=True)

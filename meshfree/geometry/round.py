@@ -32,8 +32,8 @@ class _Ellipsoid(Domain):
         return self.center - self.semi_axes, self.center + self.semi_axes
 
     def side(self, points: Array, tolerance: float = 0.0) -> Array:
-        scaled = (points - self.center) / self.semi_axes
-        radius = np.sqrt(np.einsum("ij,ij->i", scaled, scaled))
+        axes = zip(points.T, self.center, self.semi_axes, strict=True)  # short rows are slow
+        radius = np.sqrt(sum(((x - middle) / length) ** 2 for x, middle, length in axes))
         return side_of((radius - 1) * self.semi_axes.min(), tolerance)
 
     def crossings(self, a: Array, b: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy  # which loads scipy.fft on first use
@@ -43,9 +43,12 @@ class Lattice:
     index: Array
     is_regular: Array
 
+    @cached_property
+    def extents(self) -> Array:
+        return np.array([along.max() + 1 for along in self.index.T])
+
     def grid_shape(self) -> tuple[int, ...]:
-        extents = self.index.max(axis=0) + 1
-        return tuple(scipy.fft.next_fast_len(math.ceil(_ROOM * n), real=True) for n in extents)
+        return tuple(scipy.fft.next_fast_len(math.ceil(_ROOM * n), real=True) for n in self.extents)
 
 
 def lattice_method(

@@ -107,7 +107,7 @@ def _cost_over_lattice(matrix: Matrix, lattice: Lattice) -> float:
     """The cost of a band, over that at which it breaks even with one solve on the lattice."""
     count, dim = lattice.index.shape
     components, entries = matrix.shape[0] // count, matrix.nnz / matrix.shape[0]
-    extents, reach = lattice.index.max(axis=0) + 1, (entries / components) ** (1 / dim) / 2
+    extents, reach = lattice.extents, (entries / components) ** (1 / dim) / 2
     cost = (components * reach * count / extents.max()) ** 2 / entries
     # The transforms also cover the empty parts of the bounds, and a slender body that bends
     # takes more steps.

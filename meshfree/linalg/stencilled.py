@@ -51,6 +51,10 @@ class Stencilled:
         return self.tocsr().T
 
     def diagonal(self) -> Array:
+        return self._diagonal.copy()
+
+    @cached_property
+    def _diagonal(self) -> Array:
         diagonal = self.rest.diagonal().astype(self.dtype)
         own = (self.columns == self.first[:, None]) @ self.stencil
         diagonal[self._rows] = own.repeat(self.count)

@@ -117,9 +117,10 @@ class Pieces:
 
     def locate(self, points: Array, box: Array) -> Array:
         """The piece (n,) of points (n, d) in the boxes `box` (n,); -1 if the box has none."""
+        piece, cracked = self._first[box], self._gaps.cracked
+        if cracked is None and not len(self._gaps.box):
+            return piece
         first, counts = self._starts[box], self._starts[box + 1] - self._starts[box]
-        piece = np.where(counts > 0, first, -1)
-        cracked = self._gaps.cracked
         is_cracked = np.broadcast_to(cracked is not None and cracked.is_cracked[box], box.shape)
         if (shared := (counts > 1) | (is_cracked & (counts > 0))).any():
             keys = self._gaps.key(points[shared], box[shared])
@@ -170,6 +171,10 @@ class Pieces:
     @cached_property
     def _starts(self) -> Array:
         return np.append(0, np.cumsum(np.bincount(self.box, minlength=len(self._boxes[0]))))
+
+    @cached_property
+    def _first(self) -> Array:
+        return np.where(np.diff(self._starts) > 0, self._starts[:-1], -1)
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -1,12 +1,13 @@
 """Points in groups that share their active basis functions."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from meshfree.arrays import Array
-from meshfree.geometry.ragged import expand, run_starts
+from meshfree.geometry.ragged import distinct, expand, run_starts
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,19 @@ def batch_by_label(labels: Array, most_points: int) -> Iterator[tuple[Array, Arr
     is False where a short row was padded by repeating its last point.
     """
     order = np.argsort(labels, kind="stable")
-    place_in_run = expand(np.diff(np.flatnonzero(run_starts(labels[order])), append=len(labels)))[1]
-    starts = np.flatnonzero(place_in_run % most_points == 0)
-    lengths = np.diff(starts, append=len(labels))
+    starts = np.flatnonzero(run_starts(labels[order]))
+    lengths = np.append(starts[1:], len(labels)) - starts
+    run, rank = expand(-(-lengths // most_points))
+    starts = starts[run] + rank * most_points
+    lengths = np.minimum(lengths[run] - rank * most_points, most_points)
 
     # Rows of like length go together, so that padding wastes at most a third.
     classes = np.floor(np.log(lengths) / np.log(1.5))
-    for rows in (np.flatnonzero(classes == value) for value in np.unique(classes)):
+    values = distinct(classes)
+    for value, larger in itertools.pairwise(values):  # or less than a batch of their own would
+        if (lengths[classes == larger].max() - lengths[classes == value]).sum() < most_points / 8:
+            classes[classes == value] = larger
+    for rows in (np.flatnonzero(classes == value) for value in distinct(classes)):
         count = max(1, most_points // lengths[rows].max())
         for batch in (rows[i : i + count] for i in range(0, len(rows), count)):
             length = lengths[batch, None]

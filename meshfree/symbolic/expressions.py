@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import sympy
@@ -19,6 +20,7 @@ MOST_TERMS = 10_000
 Where: TypeAlias = str | int | Sequence[str | int] | Boolean | None
 
 
+@cache
 def coordinates(dim: int) -> tuple[sympy.Symbol, ...]:
     """The symbols x, y, z, x3, x4, ...; real, or `Abs` would differentiate into `re` and `im`."""
     return tuple(sympy.Symbol("xyz"[i] if i < 3 else f"x{i}", real=True) for i in range(dim))

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from meshfree.arrays import Array
-from meshfree.geometry.ragged import components
+from meshfree.geometry.ragged import components, distinct
 from meshfree.spaces.spline.grid import Grid
 
 
@@ -124,5 +123,5 @@ def _join_along(
     joined = np.arange(len(parts)).repeat(parts)
 
     first, second = (link.take(end, axis=0).ravel() for end in edges[~along].T)
-    across = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(joined),) * 2)
-    return link, joined, np.stack(across.tocsr().nonzero(), axis=1)  # without repeats
+    pairs = distinct(first * len(joined) + second)
+    return link, joined, np.stack(np.divmod(pairs, len(joined)), axis=1)
