@@ -88,6 +88,8 @@ class GridBlock(Block):
         if constants := self._constants(terms):
             return [constants]
         degree = _splines(test.basis).degree + _splines(trial.basis).degree
+        # On faces along the axes, most products of the normal's components vanish.
+        terms = {term: c for term, c in terms.items() if c[0] or c.any()}
         moments: dict[Term, Array] = {}
         for term, c in terms.items():
             # Coefficients often repeat, as in k ∇u·∇v.
@@ -96,7 +98,7 @@ class GridBlock(Block):
                 moments[term] = points.moments(c.reshape(len(pieces), -1), degree)
             else:
                 moments[term] = moments[twin]
-        return [Moments(pieces, moments)]
+        return [Moments(pieces, moments)] if moments else []
 
     def _constants(self, terms: dict[Term, Array]) -> Constants | None:
         """The coefficients, if the groups are whole cells and each is the same at all points."""
