@@ -90,6 +90,8 @@ def with_constant_values(expr: sympy.Basic) -> Any:
 def _as_numbers(value: Any) -> Array:
     if isinstance(value, Constant):
         return value.state()
+    if isinstance(value, float) and math.isfinite(value):  # as in every time step; spares sympy
+        return np.array(value)
     try:
         entries = tensor_of(value).components()
         numbers = np.array([complex(with_constant_values(entry)) for entry in entries.flat])

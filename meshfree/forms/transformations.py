@@ -67,6 +67,7 @@ def rhs(form: Form) -> Form:
     return _with_arguments(part, *_arguments(form, Test))
 
 
+@sympy.cacheit  # `lhs` and `rhs` mostly come together
 @once_an_outline
 def _sides(integrand: tuple[sympy.Expr]) -> Expressions:
     """The part that is linear in the trial function, and the negative of the part without it."""

@@ -138,7 +138,8 @@ def _springs(rim: Rim, scale: Array, lattice: Lattice, inner: _Interior, sign: f
     centres = np.rint(sums @ (weights[:, None] * index) / (sums @ weights)[:, None]).astype(int)
 
     near = rim.beside % count  # the field has their scale there
-    own = scale.reshape(components, -1).T[near[KDTree(lattice.index[near]).query(centres)[1]]]
+    tree = KDTree(lattice.index[near], balanced_tree=False, compact_nodes=False)
+    own = scale.reshape(components, -1).T[near[tree.query(centres)[1]]]
     stiffness = np.stack([sums @ force for force in forces], axis=1) * own[:, None] * own[..., None]
     strengths, directions = np.linalg.eigh((stiffness + stiffness.mT) / 2)
     stiffness = directions * np.maximum(strengths, 0)[:, None] @ directions.mT

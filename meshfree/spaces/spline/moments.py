@@ -45,7 +45,7 @@ def set_apart(
     is_taken = is_first[pieces] & (np.bincount(pieces)[pieces] == 1)
     is_taken &= is_taken.sum() > max(_FEWEST_CONSTANT, sum(len(part.pieces) for part in varying))
     for part in (*rest, replace(model, pieces=pieces[~is_taken])):
-        unit = reduce(np.kron, [part.moments(degree)] * len(test.knots))
+        unit = reduce(np.multiply.outer, [part.moments(degree)] * len(test.knots)).ravel()
         unit = unit * test.grid.widths.prod()
         tiled = {c: np.tile(c * unit, (len(part.pieces), 1)) for c in set(part.terms.values())}
         terms = {term: tiled[c] for term, c in part.terms.items()}
