@@ -16,18 +16,20 @@ else:
     _MODULES = ("inspection", "interpolation")
 
     def _load_api() -> Any:
-        """Importing sympy and SciPy makes very many objects, and hardly any garbage. Looking for
-        it would take a tenth of a small program's time, so the collector pauses."""
-        if "meshfree._api" in sys.modules or not gc.isenabled() or gc.get_freeze_count():
+        """Importing sympy and SciPy makes very many objects, and hardly any garbage. Searching the
+        older ones would take a tenth of a small program's time, so that pauses. The newest are
+        still searched: that is cheap, and leaves them in an order that makes the exit faster."""
+        if "meshfree._api" in sys.modules or gc.get_freeze_count():
             return import_module("meshfree._api")
-        gc.disable()
+        thresholds = gc.get_threshold()
+        gc.set_threshold(thresholds[0], 10**6, 10**6)
         try:
             import_module("sympy.tensor.tensor")  # sympy would load it for its first sum
             return import_module("meshfree._api")
         finally:
             gc.freeze()  # these two move all objects to the oldest generation, without a search
             gc.unfreeze()
-            gc.enable()
+            gc.set_threshold(*thresholds)
 
     def __getattr__(name: str) -> Any:
         if name in _MODULES:

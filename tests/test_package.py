@@ -169,7 +169,7 @@ print(*{name.split(".")[0] for name in sys.modules})
 def test_a_first_solve_leaves_the_upper_layers_and_slow_imports_alone():
     program = """
 import gc, sys
-frozen = gc.get_freeze_count()
+before = gc.get_freeze_count(), gc.get_threshold()
 import meshfree as mf
 V = mf.LocalRBFSpace(mf.Disk((0, 0), 1), 60)
 u, v = mf.TrialFunction(V), mf.TestFunction(V)
@@ -177,7 +177,7 @@ mf.solve(mf.dot(mf.grad(u), mf.grad(v)) * mf.dx == v * mf.dx, bcs=mf.DirichletBC
 mf.project(1, V), dir(mf)
 print(*sys.modules)
 from meshfree import *
-assert gc.isenabled() and gc.get_freeze_count() == frozen
+assert gc.isenabled() and (gc.get_freeze_count(), gc.get_threshold()) == before
 assert adapt is mf.adapt and save.__module__.startswith("meshfree.io")
 """
     run = subprocess.run(
