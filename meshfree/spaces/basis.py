@@ -40,7 +40,8 @@ class Table:
 
     def summed(self, alpha: Derivative, weights: Array) -> Array:
         """The sums (b, k) over the points of a derivative times the `weights` (b, q)."""
-        return (weights[:, None] @ self.values[alpha])[:, 0]
+        values = self.values[alpha]
+        return weights @ values[0] if len(values) == 1 else (weights[:, None] @ values)[:, 0]
 
 
 class Basis(ABC):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,19 +137,24 @@ def local_matrices(
     for (alpha, beta), c in terms.items():
         by_test[alpha].append((c[..., None], trials[beta]))
 
-    total = None
+    products: list[Array] = []
+    squares = []
     for alpha, pairs in by_test.items():
         c, values = pairs[0]
         is_square = are_same and len(pairs) == 1 and (alpha, alpha) in terms
         if is_square and np.isrealobj(c) and c.min() >= 0:
-            scaled = np.sqrt(c) * values
-            product = scaled.mT @ scaled  # NumPy sees the symmetry and does half the work
+            squares.append((c, values))
         else:
             scaled = sum((c * values for c, values in pairs[1:]), start=c * values)
-            product = _real_product(tests[alpha].mT, scaled)
-        total = product if total is None else add_into(total, product)
-    assert total is not None
-    return total
+            products = [reduce(add_into, products, _real_product(tests[alpha].mT, scaled))]
+    if squares:
+        c, values = squares[0]
+        size = values.shape[1]
+        scaled = np.empty_like(values, shape=(len(c), len(squares) * size, values.shape[2]))
+        for i, (c, values) in enumerate(squares):
+            np.multiply(np.sqrt(c), values, out=scaled[:, i * size : (i + 1) * size])
+        products.append(scaled.mT @ scaled)  # NumPy sees the symmetry and does half the work
+    return reduce(add_into, products)
 
 
 def sum_vector(shares: Sequence[tuple[Array, Array]], size: int) -> Array:

@@ -10,6 +10,7 @@ from meshfree.arrays import Array, Derivative
 from meshfree.caching import Cache
 from meshfree.errors import FormError
 from meshfree.geometry import Domain
+from meshfree.geometry.ragged import distinct, expand
 from meshfree.kernels import Kernel
 from meshfree.linalg.sums import row_sums
 from meshfree.spaces.basis import Basis, Table
@@ -27,6 +28,7 @@ _POINTS_AT_ONCE = 2**17
 _FITTED_AT_ONCE = 20_000
 _PATCHES_AT_ONCE = 2**10  # a few tens of megabytes of fits
 _KEPT_TABLE_BYTES = 2**27
+_PORTION_ENTRIES = 2**17
 
 
 class LocalBasis(Basis):
@@ -112,10 +114,16 @@ class LocalBasis(Basis):
         return [tables[key] for key in keys]
 
     def tabulate(self, groups: Groups, derivatives: Sequence[Derivative]) -> Table:
+        return self.tables(groups, derivatives, [np.arange(len(groups.cells))])[1][0]
+
+    def tables(
+        self, groups: Groups, derivatives: Sequence[Derivative], portions: list[Array]
+    ) -> tuple[list[Array], list[Table]]:
+        """Portions of the groups, and the table of each. Unless given, they are chosen by width."""
         terms = Terms(self.cover, self._interpolation, groups, derivatives)
         batches = [
             (batch, fits, rows)
-            for fits in self._fits(np.unique(terms.patch))
+            for fits in self._fits(distinct(terms.patch))
             for batch, rows in terms.batches(fits.patches, fits.stencil_size)
         ]
         # One row for each node of each term.
@@ -129,10 +137,16 @@ class LocalBasis(Basis):
             terms.evaluate(batch, own, own.cardinal_functions, out)
             start += own.nodes.size
 
-        active, column = _active_nodes(group, node, self.size)
-        sums = row_sums(group * active.shape[1] + column, active.size)
-        total = (sums @ products.reshape(len(node), -1)).reshape(*active.shape, *shape)
-        return Table(active, {alpha: total[:, :, i].mT for i, alpha in enumerate(derivatives)})
+        keys, pair = np.unique(group * self.size + node, return_inverse=True)
+        widths = np.bincount(keys // self.size)
+        portions = portions or _by_width(widths, math.prod(shape))
+        actives, place = _padded(keys % self.size, widths, portions)
+        sums = row_sums(place[pair], sum(active.size for active in actives))
+        total, tables = sums @ products.reshape(len(node), -1), []
+        for active in actives:
+            own, total = total[: active.size].reshape(*active.shape, *shape), total[active.size :]
+            tables.append(Table(active, {a: own[:, :, i].mT for i, a in enumerate(derivatives)}))
+        return portions, tables
 
     def combine(
         self, raw: Array, groups: Groups, derivatives: Sequence[Derivative]
@@ -140,7 +154,7 @@ class LocalBasis(Basis):
         terms = Terms(self.cover, self._interpolation, groups, derivatives)
         shape = (raw.shape[1], len(derivatives), groups.points.shape[1])
         products = np.empty((len(terms.group), *shape), np.result_type(raw, float))
-        for fits in self._fits(np.unique(terms.patch)):
+        for fits in self._fits(distinct(terms.patch)):
             (of_translates, of_monomials), frames = fits.coefficients(raw), fits.without_matrices()
             for batch, rows in terms.batches(fits.patches, fits.stencil_size):
                 own = of_translates[rows], of_monomials[rows]
@@ -164,12 +178,20 @@ class LocalBasis(Basis):
         return results
 
 
-def _active_nodes(group: Array, node: Array, node_count: int) -> tuple[Array, Array]:
-    """The distinct nodes (b, k) of each group, padded, and the column of each pair among them."""
-    keys, pair = np.unique(group * node_count + node, return_inverse=True)
-    groups, nodes = np.divmod(keys, node_count)
-    starts = np.searchsorted(groups, np.arange(groups[-1] + 1))
-    columns = np.arange(len(keys)) - starts[groups]
-    active = np.repeat(nodes[starts, None], columns.max() + 1, axis=1)
-    active[groups, columns] = nodes
-    return active, columns[pair]
+def _by_width(widths: Array, rows: int) -> list[Array]:
+    """Portions of groups whose tables of so many `rows` are alike, and together fit the cache."""
+    order = np.argsort(widths, kind="stable")
+    return np.array_split(order, min(math.ceil(widths.sum() * rows / _PORTION_ENTRIES), len(order)))
+
+
+def _padded(nodes: Array, widths: Array, portions: Sequence[Array]) -> tuple[list[Array], Array]:
+    """From the nodes of group after group: those (m, k) of each portion, and the place of each
+    node when all these are strung together. A group with fewer than k repeats its first."""
+    starts, (group, rank) = np.cumsum(widths) - widths, expand(widths)
+    actives, first_place, count = [], np.empty(len(widths), dtype=int), 0
+    for some in portions:
+        columns = np.arange(widths[some].max())
+        actives.append(nodes[starts[some, None] + columns * (columns < widths[some, None])])
+        first_place[some] = count + len(columns) * np.arange(len(some))
+        count += actives[-1].size
+    return actives, first_place[group] + rank

@@ -20,15 +20,20 @@ _FEWEST_TWINS = 3  # for fewer, a table of their own is as quick
 _ENTRIES_AT_ONCE = 2**21  # of local matrices
 
 
+@dataclass
 class LocalBlock(Block):
-    """The usual block, except on whole boxes with twins."""
+    """Its groups come in portions, each with a table of its own."""
+
+    portions: list[Array] = field(default_factory=list)
+    _portion_tables: dict[View, list[Table]] = field(default_factory=dict)
 
     @classmethod
     def on_boxes(
         cls, views: Sequence[View], boxes: Boxes, full: Array, order: int
     ) -> list[Callable[[], Block]]:
+        plain_blocks = super().on_boxes
         if len(full) < _FEWEST_TWINS:
-            return Block.on_boxes(views, boxes, full, order)
+            return plain_blocks(views, boxes, full, order)
         lower, upper = boxes[0][full], boxes[1][full]
         bases: dict[View, Any] = {view: view.basis for view in views}
         twins = {view: basis.twins(lower, upper) for view, basis in bases.items()}
@@ -43,71 +48,95 @@ class LocalBlock(Block):
             weights = plain.weights.reshape(len(some), -1)
             weights = weights[starts].repeat(np.diff(starts, append=len(some)), axis=0)
             block = TwinBlock(plain.points, weights.ravel(), None, plain.box, plain.groups)
-            block.families = list(map(slice, starts, [*starts[1:], len(some)]))
+            block.portions = np.split(np.arange(len(some)), starts[1:])
             for view, own in twins.items():
                 first = full[own.first[some[starts]]]
                 block.firsts[view] = Block.whole([view], boxes, first, order).groups[view]
-                block.active[view] = [own.active(some[members]) for members in block.families]
+                block.active[view] = [own.active(some[members]) for members in block.portions]
             return block
 
         width, shared = max(basis.width for basis in bases.values()), np.flatnonzero(is_shared)
         step = max(1, min(_ENTRIES_AT_ONCE // width**2, PLAIN_POINTS // order ** lower.shape[1]))
         return [
             *(partial(block_of, shared[i : i + step]) for i in range(0, len(shared), step)),
-            *Block.on_boxes(views, boxes, full[~is_shared], order),
+            *plain_blocks(views, boxes, full[~is_shared], order),
         ]
+
+    def prepare(self, view: View, derivatives: Sequence[Derivative]) -> None:
+        known = set(self._portion_tables[view][0].values if view in self._portion_tables else ())
+        if not known >= set(derivatives):
+            self._portion_tables[view] = self._tabulate(view, sorted({*known, *derivatives}))
+
+    def combine(
+        self, view: View, raw: Array, derivatives: Sequence[Derivative]
+    ) -> dict[Derivative, Array]:
+        if view not in self._portion_tables:
+            return super().combine(view, raw, derivatives)
+        self.prepare(view, derivatives)
+        shape = len(derivatives), *self.groups[view].points.shape[:2], raw.shape[1]
+        results = np.empty(shape, np.result_type(raw, float))
+        for members, table in zip(self.portions, self._portion_tables[view], strict=True):
+            local = raw[table.active]
+            for result, alpha in zip(results, derivatives, strict=True):
+                result[members] = table.values[alpha] @ local
+        return dict(zip(derivatives, results.reshape(len(results), -1, shape[3]), strict=True))
+
+    def vector(self, view: View, terms: dict[Derivative, Array]) -> list[tuple[Array, Array]]:
+        tables = self._portion_tables[view]
+        sums = [
+            np.ravel(sum(table.summed(alpha, c) for alpha, c in own.items()))
+            for table, own in zip(tables, self._by_portion(terms), strict=True)
+        ]
+        return [(np.concatenate([table.active.ravel() for table in tables]), np.concatenate(sums))]
+
+    def matrix(
+        self, test: View, trial: View, terms: dict[tuple[Derivative, Derivative], Array]
+    ) -> Rows:
+        parts, tables = [], self._portion_tables
+        for left, right, own in zip(
+            tables[test], tables[trial], self._by_portion(terms), strict=True
+        ):
+            local = local_matrices(left.values, right.values, self._distinct(own), test == trial)
+            parts.append((local, left.active, right.active))
+        return sum_local_matrices(parts)
+
+    def _tabulate(self, view: View, derivatives: Sequence[Derivative]) -> list[Table]:
+        basis: Any = view.basis
+        self.portions, tables = basis.tables(self.groups[view], derivatives, self.portions)
+        return tables
+
+    def _distinct(self, terms: dict[Any, Array]) -> dict[Any, Array]:
+        """The coefficients of those groups of a portion that need a local matrix of their own."""
+        return terms
+
+    def _by_portion(self, terms: dict[Any, Array]) -> list[dict[Any, Array]]:
+        """The coefficients (m, q) on the members of each portion."""
+        count = sum(map(len, self.portions))
+        by_group = {term: c.reshape(count, -1) for term, c in terms.items()}
+        return [{term: c[members] for term, c in by_group.items()} for members in self.portions]
 
 
 @dataclass
-class TwinBlock(Block):
-    """Its boxes come in families of twins, each with one table (1, q, k) for all its members."""
+class TwinBlock(LocalBlock):
+    """Its portions are families of twins, each with one table (1, q, k) for all its members."""
 
-    families: list[slice] = field(default_factory=list)
     #: For each view and family: the points of the first twin, and the functions (m, k) of all.
     firsts: dict[View, Groups] = field(default_factory=dict)
     active: dict[View, list[Array]] = field(default_factory=dict)
-    _shared: dict[View, list[Table]] = field(default_factory=dict)
-
-    def prepare(self, view: View, derivatives: Sequence[Derivative]) -> None:
-        known = set(self._shared[view][0].values) if view in self._shared else set()
-        if not known >= set(derivatives):
-            basis: Any = view.basis
-            tables = basis.kept_tables(self.firsts[view], sorted({*known, *derivatives}))
-            pairs = zip(self.active[view], tables, strict=True)
-            self._shared[view] = [Table(active, table.values) for active, table in pairs]
 
     def combine(
         self, view: View, raw: Array, derivatives: Sequence[Derivative]
     ) -> dict[Derivative, Array]:
         self.prepare(view, derivatives)
-        pairs = [(table.values, raw[table.active]) for table in self._shared[view]]
-        shape = len(self.points), raw.shape[1]
-        return {
-            alpha: np.concatenate([values[alpha] @ local for values, local in pairs]).reshape(shape)
-            for alpha in derivatives
-        }
+        return super().combine(view, raw, derivatives)
 
-    def vector(self, view: View, terms: dict[Derivative, Array]) -> list[tuple[Array, Array]]:
-        sums = [
-            np.ravel(sum(c @ table.values[alpha][0] for alpha, c in own.items()))
-            for table, own in zip(self._shared[view], self._by_family(terms), strict=True)
-        ]
-        active = [active.ravel() for active in self.active[view]]
-        return [(np.concatenate(active), np.concatenate(sums))]
+    def _tabulate(self, view: View, derivatives: Sequence[Derivative]) -> list[Table]:
+        basis: Any = view.basis
+        pairs = zip(
+            self.active[view], basis.kept_tables(self.firsts[view], derivatives), strict=True
+        )
+        return [Table(active, table.values) for active, table in pairs]
 
-    def matrix(
-        self, test: View, trial: View, terms: dict[tuple[Derivative, Derivative], Array]
-    ) -> Rows:
-        parts = []
-        families = self._shared[test], self._shared[trial], self._by_family(terms)
-        for left, right, own in zip(*families, strict=True):
-            if all((c == c[0]).all() for c in own.values()):
-                own = {term: c[:1] for term, c in own.items()}
-            local = local_matrices(left.values, right.values, own, test == trial)
-            parts.append((local, left.active, right.active))
-        return sum_local_matrices(parts)
-
-    def _by_family(self, terms: dict[Any, Array]) -> list[dict[Any, Array]]:
-        """The coefficients (m, q) on the members of each family."""
-        by_box = {term: c.reshape(self.families[-1].stop, -1) for term, c in terms.items()}
-        return [{term: c[members] for term, c in by_box.items()} for members in self.families]
+    def _distinct(self, terms: dict[Any, Array]) -> dict[Any, Array]:
+        are_equal = all((c == c[0]).all() for c in terms.values())
+        return {term: c[:1] for term, c in terms.items()} if are_equal else terms
