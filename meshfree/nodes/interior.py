@@ -49,9 +49,9 @@ class LatticeInterior:
         """The boundary nodes, followed by `count` interior ones."""
         points = self.points[np.sort(np.argsort(-self.clearance, kind="stable")[:count])]
         # Only a layer moves: deeper in, nothing would improve on the lattice.
-        depth = self.tree.query(points, distance_upper_bound=5 * self.h)[0] / self.h
-        layer = np.flatnonzero(depth < 5)
-        movable = np.append(np.zeros(len(self.boundary), dtype=bool), depth[layer] < 3.5)
+        depth = self.tree.query(points, distance_upper_bound=4 * self.h)[0] / self.h
+        layer = np.flatnonzero(depth < 4)
+        movable = np.append(np.zeros(len(self.boundary), dtype=bool), depth[layer] < 2.6)
         near = np.vstack([self.boundary, points[layer]])
         points[layer] = repel(self.domain, near, movable, even_spacing, self.h, 3)[
             len(self.boundary) :
