@@ -15,6 +15,7 @@ _LEAST_PIVOT, _LEAST_FREE_PIVOT = 1e-3, 0.1
 #: the least pivot.
 _MOST_RATIO = 20
 _MOST_WEAK_SHARE = 0.01  # so few exchanges of rows add little fill
+_SHORT_ROW = 10
 
 
 def has_strong_diagonal(matrix: Matrix) -> bool:
@@ -48,6 +49,8 @@ def superlu(matrix: Matrix, hermitian: bool) -> Factorization:
             matrix.tocsc(),
             permc_spec="MMD_AT_PLUS_A" if is_symmetric_order else "COLAMD",
             diag_pivot_thresh=_LEAST_PIVOT if is_symmetric_order else _LEAST_FREE_PIVOT,
+            # Wide panels and merged columns only cost time if the rows are short.
+            **({"panel_size": 1, "relax": 1} if matrix.nnz < _SHORT_ROW * matrix.shape[0] else {}),
             options={"SymmetricMode": is_symmetric_order},
         )
     except MemoryError:

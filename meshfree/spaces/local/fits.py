@@ -10,7 +10,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class Patches:
 
     def __getitem__(self, rows: Array | slice) -> Self:
         return type(self)(*(array[rows] for array in vars(self).values()))
+
+    def points(self, coordinates: Array) -> Array:
+        """The stencils (p, d, n) among nodes (N, d), laid out so that sums over them are quick."""
+        return np.stack([axis[self.nodes] for axis in coordinates.T], axis=1)
 
     @property
     def stencil_size(self) -> int:
@@ -100,12 +104,12 @@ class Interpolation:
         count, dim, size = centres.shape
         if size < math.comb(self.degree + dim, dim):
             return np.full(count, np.inf)
-        triangle = np.linalg.qr(self._monomials(centres), mode="r")
+        triangle: Any = np.linalg.qr(self._monomials(centres), mode="r")
         pivots = np.einsum("pii->pi", triangle)
         pivots[pivots == 0] = 1e-30
         with np.errstate(over="ignore", invalid="ignore"):
-            cardinal = self._monomials(probes) @ np.linalg.inv(triangle)
-            return np.sqrt(size * (cardinal**2).sum(axis=2).max(axis=1))
+            cardinal = _substitute(triangle.mT, self._monomials(probes).mT)
+            return np.sqrt(size * (cardinal**2).sum(axis=1).max(axis=1))
 
     def solve(self, centres: Array, limit: float) -> tuple[Array, Array, Array]:
         """`modes` and `from_data` for the `centres` (p, d, n), and the condition (p,) of each.
@@ -127,7 +131,7 @@ class Interpolation:
         to_modes = modes.mT / eigenvalues[..., None]
         # The polynomial fits what the kernel part leaves of the data.
         remainder = span.mT - (span.mT @ matrix @ modes) @ to_modes
-        to_monomials = np.linalg.inv(triangle[:, :count]) @ remainder
+        to_monomials = _substitute(triangle[:, :count], remainder, is_lower=False)
         from_data = np.concatenate([to_modes, to_monomials], axis=1)
         return modes, from_data, conditions.max(axis=1, initial=1)
 
@@ -140,3 +144,14 @@ class Interpolation:
 
     def _monomials(self, points: Array) -> Array:
         return monomials(self.degree, points, [(0,) * points.shape[1]])
+
+
+def _substitute(triangles: Array, loads: Array, is_lower: bool = True) -> Array:
+    """Solve p triangular systems (p, k, k) for `loads` (p, k, m). NumPy would factorise each."""
+    rows = range(triangles.shape[1])
+    solutions = np.empty(loads.shape)
+    for i in rows if is_lower else reversed(rows):
+        done = np.s_[:i] if is_lower else np.s_[i + 1 :]
+        known = (triangles[:, None, i, done] @ solutions[:, done])[:, 0]
+        solutions[:, i] = (loads[:, i] - known) / triangles[:, i, i, None]
+    return solutions

@@ -41,7 +41,7 @@ class Fitter:
         """Yield the fits of some of the patches, until all are done."""
         for chosen in self.stencils_of(patches):
             for some in _portions(chosen):
-                yield self._fit(some.patches, some.nodes)
+                yield self._fit(some)
 
     def stencils_of(self, patches: Array) -> list[Patches]:
         """Distinct patches with their stencils, in one batch for each size."""
@@ -58,14 +58,14 @@ class Fitter:
 
     def kernel_widths(self, chosen: Patches, offsets: Array) -> Array:
         """The lengths (p, k) that decide a fit, with the `offsets` (p, d, n) of its nodes."""
-        return 1 / np.hstack(self._scales(chosen.patches, chosen.nodes, offsets))[..., 0]
+        return 1 / np.hstack(self._scales(chosen, offsets))[..., 0]
 
-    def _fit(self, patches: Array, stencil: Array) -> Fits:
+    def _fit(self, chosen: Patches) -> Fits:
         """Where rounding would spoil a fit, sharpen the kernel; failing that, damp the fit."""
-        points = self.nodes[stencil].mT
+        patches, stencil, points = chosen.patches, chosen.nodes, chosen.points(self.nodes)
         origin = points.mean(axis=2, keepdims=True)
         offsets, solve = points - origin, self.interpolation.solve
-        scale, sharper = self._scales(patches, stencil, offsets)
+        scale, sharper = self._scales(chosen, offsets)
         modes, from_data, condition = solve(offsets * scale, _GOOD_CONDITION)
         rows = np.flatnonzero(condition >= _GOOD_CONDITION)
         scale[rows] = sharper[rows]
@@ -77,7 +77,7 @@ class Fitter:
                 limits[rows] = limit
         return Fits(patches, stencil, origin, scale, offsets * scale, modes, from_data, limits)
 
-    def _scales(self, patches: Array, stencil: Array, offsets: Array) -> tuple[Array, Array]:
+    def _scales(self, chosen: Patches, offsets: Array) -> tuple[Array, Array]:
         """The ε (p, d, 1) along each axis, and a larger one that quadrature can still resolve.
 
         ε differs between the axes only where the nodes are stretched and the user gave none.
@@ -86,13 +86,13 @@ class Fitter:
         if self.epsilon is not None and not self.flattest:
             return scale * self.epsilon, scale * self.epsilon
         if self.epsilon is None:
-            evening = self.even_nodes[stencil].std(axis=1) / offsets.std(axis=2)
+            evening = chosen.points(self.even_nodes).std(axis=2) / offsets.std(axis=2)
             is_stretched = evening.max(axis=1) > NEARLY_EQUAL * evening.min(axis=1)
             scale[is_stretched] = evening[is_stretched, :, None]
         scale *= self.flattest / step_of(offsets * scale)[:, None, None]
 
         # The Gauss points were chosen for the model patch, so the boxes set the limit for ε.
-        cells = self.cover.cells_in(patches)
+        cells = self.cover.cells_in(chosen.patches)
         widths = (self.cover.upper[cells] - self.cover.lower[cells]).max(axis=1)[..., None]
         model = self.flattest * box_steps(offsets.shape[1], self.interpolation.degree)
         room = _SHARPER * model / (scale * widths).max(axis=1, keepdims=True)
@@ -119,7 +119,7 @@ class GivenFitter:
         for limit in np.unique(self.limits[patches]):
             for chosen in self.stencils_of(patches[self.limits[patches] == limit]):
                 for some in _portions(chosen):
-                    points, scale = self.nodes[some.nodes].mT, self.scales[some.patches, :, None]
+                    points, scale = some.points(self.nodes), self.scales[some.patches, :, None]
                     origin = points.mean(axis=2, keepdims=True)
                     centres, limits = (points - origin) * scale, self.limits[some.patches]
                     modes, from_data, _ = self.interpolation.solve(centres, limit)

@@ -70,7 +70,7 @@ class SoundStencils:
     def _amplification(self, chosen: Patches) -> Array:
         if (size := chosen.stencil_size) < 2:
             return np.full(len(chosen.patches), np.inf)
-        points = self.nodes[chosen.nodes].mT
+        points = chosen.points(self.nodes)
         offsets = np.concatenate([points, self._probes(chosen.patches)], axis=2)
         offsets -= points.mean(axis=2, keepdims=True)
         twin = first_twins(offsets.reshape(len(offsets), -1), tolerance_in(self.cover))

@@ -41,10 +41,11 @@ class Terms:
     def batches(self, patches: Array, stencil_size: int) -> Iterator[tuple[Array, Array]]:
         """The terms of some ascending patches, a few at a time, and the place of their patch."""
         entries = len(self._derivatives) * self._groups.points.shape[1] * stencil_size
-        step, is_wanted = max(1, _CACHE_ENTRIES // entries), np.isin(self.patch, patches)
+        step = max(1, _CACHE_ENTRIES // entries)
+        rows = np.searchsorted(patches, self.patch).clip(max=len(patches) - 1)
         for kind in (self._is_product, ~self._is_product):
-            index = np.flatnonzero(is_wanted & kind)
-            places = np.searchsorted(patches, self.patch[index])
+            index = np.flatnonzero((patches[rows] == self.patch) & kind)
+            places = rows[index]
             for start in range(0, len(index), step):
                 yield index[start : start + step], places[start : start + step]
 

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from meshfree.arrays import Array
-from meshfree.geometry.ragged import any_of, expand
+from meshfree.geometry.ragged import any_of, distinct, expand
 from meshfree.spaces.local.cover import Cover
 from meshfree.spaces.local.patches import Fitter, GivenFitter
 
@@ -79,8 +79,8 @@ def find_twins(fitter: Fitter | GivenFitter, cells: Array, lower: Array, upper: 
 
     twin_patch, starts, stops = np.zeros((3, cover.patch_count), dtype=int)
     origins, stencils = np.zeros((cover.patch_count, lower.shape[1])), [np.zeros(0, np.int32)]
-    for chosen in fitter.stencils_of(np.unique(patches[plain])):
-        some, size, points = chosen.patches, chosen.stencil_size, fitter.nodes[chosen.nodes].mT
+    for chosen in fitter.stencils_of(distinct(patches[plain])):
+        some, size, points = chosen.patches, chosen.stencil_size, chosen.points(fitter.nodes)
         origins[some] = points.mean(axis=2)
         offsets = points - origins[some, :, None]
         rows = np.hstack([offsets.reshape(len(some), -1), fitter.kernel_widths(chosen, offsets)])
