@@ -10,7 +10,7 @@ from meshfree.arrays import Array, Derivative
 from meshfree.caching import Cache
 from meshfree.errors import FormError
 from meshfree.geometry import Domain
-from meshfree.geometry.ragged import distinct, expand
+from meshfree.geometry.ragged import expand
 from meshfree.kernels import Kernel
 from meshfree.linalg.sums import row_sums
 from meshfree.spaces.basis import Basis, Table
@@ -120,23 +120,8 @@ class LocalBasis(Basis):
         self, groups: Groups, derivatives: Sequence[Derivative], portions: list[Array]
     ) -> tuple[list[Array], list[Table]]:
         """Portions of the groups, and the table of each. Unless given, they are chosen by width."""
-        terms = Terms(self.cover, self._interpolation, groups, derivatives)
-        batches = [
-            (batch, fits, rows)
-            for fits in self._fits(distinct(terms.patch))
-            for batch, rows in terms.batches(fits.patches, fits.stencil_size)
-        ]
-        # One row for each node of each term.
-        group = np.concatenate([terms.group[i].repeat(fits.stencil_size) for i, fits, _ in batches])
-        node = np.concatenate([fits.nodes[rows].ravel() for _, fits, rows in batches])
-        shape = (len(derivatives), groups.points.shape[1])
-        products, start = np.empty((len(node), *shape)), 0
-        for batch, fits, rows in batches:
-            own = fits[rows]
-            out = products[start : start + own.nodes.size].reshape(*own.nodes.shape, *shape)
-            terms.evaluate(batch, own, own.cardinal_functions, out)
-            start += own.nodes.size
-
+        group, node, products = self._terms(groups, derivatives).cardinal_functions()
+        shape = products.shape[1:]
         keys, pair = np.unique(group * self.size + node, return_inverse=True)
         widths = np.bincount(keys // self.size)
         portions = portions or _by_width(widths, math.prod(shape))
@@ -151,17 +136,11 @@ class LocalBasis(Basis):
     def combine(
         self, raw: Array, groups: Groups, derivatives: Sequence[Derivative]
     ) -> dict[Derivative, Array]:
-        terms = Terms(self.cover, self._interpolation, groups, derivatives)
-        shape = (raw.shape[1], len(derivatives), groups.points.shape[1])
-        products = np.empty((len(terms.group), *shape), np.result_type(raw, float))
-        for fits in self._fits(distinct(terms.patch)):
-            (of_translates, of_monomials), frames = fits.coefficients(raw), fits.without_matrices()
-            for batch, rows in terms.batches(fits.patches, fits.stencil_size):
-                own = of_translates[rows], of_monomials[rows]
-                products[batch] = terms.series(batch, frames[rows], *own)
-        sums = row_sums(terms.group, len(groups.cells))
-        total = (sums @ products.reshape(len(products), -1)).reshape(-1, *shape)
+        total = self._terms(groups, derivatives).series(raw)
         return {alpha: total[:, :, i].mT for i, alpha in enumerate(derivatives)}
+
+    def _terms(self, groups: Groups, derivatives: Sequence[Derivative]) -> Terms:
+        return Terms(self.cover, self._interpolation, self._fits, groups, derivatives)
 
     def evaluate(
         self, coefficients: Array, points: Array, derivatives: Sequence[Derivative]

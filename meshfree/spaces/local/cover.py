@@ -15,12 +15,12 @@ from meshfree.geometry import Domain
 from meshfree.geometry.ragged import components, expand, join
 from meshfree.quadrature import Pieces, split_into_pieces
 from meshfree.quadrature.pieces import askew
-from meshfree.spaces.local.tree import Tree, corners
+from meshfree.spaces.local.tree import Tree
 from meshfree.spaces.local.unity import (
     partition_unity,
     tabulate_bernstein,
+    tabulate_products,
     tabulate_ramps,
-    tabulate_weights,
 )
 
 
@@ -74,26 +74,14 @@ class Cover:
         row, rank = expand(self._first_term[cells + 1] - first)
         return row, first[row] + rank
 
-    def weights(self, terms: Array, points: Array, derivatives: Sequence[Derivative]) -> Array:
-        """The weights (p, derivatives, q) of `terms` (p,) at `points` (p, d, q)."""
-        bernstein = self._bernstein(terms, points, max(map(max, derivatives)))
-        return tabulate_weights(self._shapes[self._shape[terms]], bernstein, derivatives)
-
-    def weights_and_gradients(self, terms: Array, points: Array) -> Array:
-        """The `weights` (p, 1 + d, q) for the value and the first derivatives."""
-        dim = self.domain.dim
-        if not self.is_product(terms).all():
-            return self.weights(terms, points, [tuple(a) for a in np.eye(dim + 1, dim, -1, int)])
-        lower, upper = (corner[self._cell[terms], :, None] for corner in (self.lower, self.upper))
-        far = np.where(corners(dim)[self._shape[terms], :, None], lower, upper)
-        width = lower + upper - 2 * far
-        t = np.clip((points - far) / width, 0, 1)
-        ramps, slopes = t * t * (3 - 2 * t), 6 / width * t * (1 - t)
-        table = np.ones((len(terms), 1 + dim, points.shape[2]))
-        for axis in range(dim):
-            for i in range(1 + dim):
-                table[:, i] *= (slopes if i == 1 + axis else ramps)[:, axis]
-        return table
+    def weights(self, cells: Array, points: Array, derivatives: Sequence[Derivative]) -> Array:
+        """The weights (terms, derivatives, q) of the `terms` of b cells at `points` (b, q, d)."""
+        row, term = self.terms(cells)
+        rank = term - self._first_term[cells][row]
+        coefficients = np.zeros((len(cells), 1, rank.max() + 1, self._shapes.shape[1]))
+        coefficients[row, 0, rank] = self._shapes[self._shape[term]]
+        cubics = self._bernstein(cells, points.mT, max(map(max, derivatives)))
+        return (coefficients @ tabulate_products(cubics, derivatives))[row, :, rank]
 
     def is_product(self, terms: Array) -> Array:
         """Whether each weight is a product of `ramps`, as it is away from hanging vertices."""
@@ -101,10 +89,9 @@ class Cover:
 
     def ramps(self, terms: Array, axes: Array, highest: int) -> list[Array]:
         """The factors (p, d, m) of such weights along `axes` (p, d, m), and their derivatives."""
-        return tabulate_ramps(self._shape[terms], self._bernstein(terms, axes, highest))
+        return tabulate_ramps(self._shape[terms], self._bernstein(self._cell[terms], axes, highest))
 
-    def _bernstein(self, terms: Array, points: Array, highest: int) -> list[Array]:
-        cells = self._cell[terms]
+    def _bernstein(self, cells: Array, points: Array, highest: int) -> list[Array]:
         return tabulate_bernstein(self.lower[cells], self.upper[cells], points, highest)
 
     def probes(self, cells: Array) -> Array:

@@ -30,6 +30,12 @@ class Patches:
     def __getitem__(self, rows: Array | slice) -> Self:
         return type(self)(*(array[rows] for array in vars(self).values()))
 
+    def find(self, patches: Array) -> tuple[Array, Array]:
+        """Which of the `patches` are among these, which must ascend, and their rows here."""
+        rows = np.searchsorted(self.patches, patches).clip(max=len(self.patches) - 1)
+        found = np.flatnonzero(self.patches[rows] == patches)
+        return found, rows[found]
+
     def points(self, coordinates: Array) -> Array:
         """The stencils (p, d, n) among nodes (N, d), laid out so that sums over them are quick."""
         return np.stack([axis[self.nodes] for axis in coordinates.T], axis=1)
@@ -58,16 +64,18 @@ class Fits(Patches):
         """The local coordinates of `points` (p, d, q)."""
         return (points - self.origin) * self.scale
 
-    def cardinal_functions(self, radial: Array, powers: Array, out: Array | None) -> Array:
-        """The fits (p, n, rows) to data that is 1 at one node and 0 at the others.
+    def cardinal_functions(
+        self, rows: Array, radial: Array, powers: Array, out: Array | None = None
+    ) -> Array:
+        """For p of the patches, the fits (p, n, r) to data that is 1 at one node and 0 elsewhere.
 
-        `radial` (p, rows, n) and `powers` (p, rows, Q) tabulate the translates and monomials.
+        `radial` (p, r, n) and `powers` (p, r, Q) tabulate the translates and monomials.
         """
         count = self.modes.shape[2]
         functions = np.empty(radial.mT.shape)
-        np.matmul(self.modes.mT, radial.mT, out=functions[:, :count])
+        np.matmul(self.modes[rows].mT, radial.mT, out=functions[:, :count])
         functions[:, count:] = powers.mT
-        return np.matmul(self.from_data.mT, functions, out=out)
+        return np.matmul(self.from_data[rows].mT, functions, out=out)
 
     def coefficients(self, data: Array) -> tuple[Array, Array]:
         """Those of the translates (p, n, m) and monomials (p, Q, m) that fit `data` (N, m)."""

@@ -38,8 +38,9 @@ class Stencils:
         # If each fit interpolates wherever its weight is not zero, then so does their sum.
         pairs = []
         for start in range(0, len(nodes), _NODES_AT_ONCE):
-            row, term = cover.terms(cells[start : start + _NODES_AT_ONCE])
-            weights = cover.weights(term, nodes[start + row, :, None], [(0,) * nodes.shape[1]])
+            some = slice(start, start + _NODES_AT_ONCE)
+            row, term = cover.terms(cells[some])
+            weights = cover.weights(cells[some], nodes[some, None], [(0,) * nodes.shape[1]])
             matters = weights.ravel() > _NEGLIGIBLE_WEIGHT
             pairs.append(np.stack([cover.patch[term], start + row])[:, matters])
         patch, node = np.hstack(pairs)

@@ -134,7 +134,7 @@ class ModelPatch:
         fits = Fits(np.arange(1), nodes, 0 * unit, unit, centres, modes, from_data, limit)
         derivatives = [(0,) * dim, (1,) + (0,) * (dim - 1)]
         features = self._interpolation.features(centres, width * lines.T[None], derivatives)
-        table = fits.cardinal_functions(*features, None).reshape(-1, 2, len(t), len(across))
+        table = fits.cardinal_functions(fits.patches, *features).reshape(-1, 2, len(t), len(across))
         values, slopes = (table @ weights[across].prod(axis=1)).transpose(1, 0, 2)
 
         flux = Polynomial([1, 1 / boxes_across]) ** (degree - 1)

@@ -85,19 +85,17 @@ def _vertices(generation: Generation) -> tuple[Array, Array]:
     return numbers, np.bincount(numbers.ravel())[numbers] == 2**inner_axes
 
 
-def tabulate_weights(
-    coefficients: Array, cubics: Sequence[Array], derivatives: Sequence[Derivative]
-) -> Array:
-    """The table (p, derivatives, q) of the weights with these `coefficients` (p, 4^d)."""
-    count, dim, _, point_count = cubics[0].shape
-    table = np.empty((count, len(derivatives), point_count))
-    for i, alpha in enumerate(derivatives):
-        values = coefficients.reshape(count, -1, 4) @ cubics[alpha[-1]][:, -1]
-        for axis in reversed(range(dim - 1)):
-            values = values.reshape(count, -1, 4, point_count)
-            values = np.einsum("pskq,pkq->psq", values, cubics[alpha[axis]][:, axis])
-        table[:, i] = values[:, 0]
-    return table
+def tabulate_products(cubics: Sequence[Array], derivatives: Sequence[Derivative]) -> Array:
+    """The table (b, derivatives, 4^d, q) of the products of the `cubics` of the axes."""
+    count, dim, _, size = cubics[0].shape
+    table = np.empty((len(derivatives), 4 ** (dim - 1), 4, count, size))
+    for out, alpha in zip(table, derivatives, strict=True):
+        *leading, last = (cubics[k][:, axis].swapaxes(0, 1) for axis, k in enumerate(alpha))
+        product = np.ones((1, 1, 1))
+        for factor in leading:
+            product = (product[:, None] * factor).reshape(-1, count, size)
+        np.multiply(product[:, None], last, out=out)
+    return table.reshape(len(derivatives), -1, count, size).transpose(2, 0, 1, 3)
 
 
 def tabulate_ramps(corner: Array, cubics: Sequence[Array]) -> list[Array]:
@@ -111,7 +109,10 @@ def tabulate_bernstein(lower: Array, upper: Array, points: Array, highest: int) 
 
     Outside a box they keep the values that they have on its faces.
     """
-    width = (upper - lower)[:, :, None]
-    t = np.clip((points - lower[:, :, None]) / width, 0, 1)
-    table = bernstein(t, 3).transpose(1, 2, 0, 3).copy()
-    return [_cubics(k) @ table / width[..., None] ** k for k in range(highest + 1)]
+    width = (upper - lower).T[..., None]
+    t = np.subtract(points.swapaxes(0, 1), lower.T[..., None], order="C") / width
+    table = bernstein(np.clip(t, 0, 1), 3)
+    derivatives = (
+        (_cubics(k) @ table.reshape(4, -1)).reshape(table.shape) for k in range(highest + 1)
+    )
+    return [(own / width**k).transpose(2, 1, 0, 3) for k, own in enumerate(derivatives)]
