@@ -95,9 +95,10 @@ def test_a_polynomial_solution_is_found(domain, count, degree, condition):
     assert poisson_error(V, linear**degree, condition) < 1e-8
 
 
-def test_crowded_nodes_at_a_sharp_tip_do_not_spoil_the_solution():
-    V = LocalRBFSpace(mf.Polygon([(0, 0), (1, 0), (1, 0.07)]), 500)
-    assert poisson_error(V, x**2 + y) < 1e-6
+@pytest.mark.parametrize(("count", "floor"), [(500, 1e-6), (825, 1e-5), (850, 1e-5)])
+def test_crowded_nodes_at_a_sharp_tip_do_not_spoil_the_solution(count, floor):
+    V = LocalRBFSpace(mf.Polygon([(0, 0), (1, 0), (1, 0.07)]), count)
+    assert poisson_error(V, x**2 + y) < floor
 
 
 def test_graded_nodes_resolve_the_corner_of_nafems_t4():

@@ -18,7 +18,8 @@ from meshfree.spaces.local.tuning import box_steps, step_of
 #: ε may pass that of the model patch by this factor before the quadrature suffers.
 _SHARPER = 1.25
 #: Past the first condition a kernel is sharpened; past the second, the fit is damped to the third.
-_GOOD_CONDITION, _WORST_CONDITION, _DAMPED_CONDITION = 5e9, 1e11, 1e9
+#: That is low, since little but their rounding errors is left of the modes that are damped most.
+_GOOD_CONDITION, _WORST_CONDITION, _DAMPED_CONDITION = 5e9, 1e11, 1e7
 _ENTRIES_AT_ONCE = 2**18
 #: Up to so many patches, the stencils are chosen together. In portions that takes twice as long.
 _FEW_PATCHES = 4096
