@@ -66,7 +66,7 @@ class Snapshot:
     def is_within(self, share: float) -> bool:
         """Whether no terminal has changed by more than this share of its largest value."""
         changes = ((terminal.state() - state, state) for terminal, state in self._states)
-        return all(np.max(np.abs(change)) <= share * np.max(np.abs(old)) for change, old in changes)
+        return all(np.abs(change).max() <= share * np.abs(old).max() for change, old in changes)
 
 
 class Assembler:
@@ -94,6 +94,11 @@ class Assembler:
     def __call__(self, *forms: Form) -> list[Any]:
         """The result for each form. Integrals with the same rule share one pass over it."""
         return [written_out(result) for result in self.compact(*forms)]
+
+    def afresh(self, form: Form) -> Any:
+        """The result for a form whose data is new each time, so that it is not worth keeping."""
+        sums = (self._sums(each.rule, [each])[0] for each in self.integrals(form))
+        return joined([part for each in sums for part in finish(each)], _spaces_of(form))
 
     def compact(self, *forms: Form, is_last: bool = False) -> list[Any]:
         """The same, but a matrix whose rows repeat is left `Stencilled`.

@@ -107,8 +107,12 @@ def banded_lu(matrix: Matrix, band: Band) -> Factorization:
         factor, pivots, zero_pivot = gbtrf(packed, width, width, overwrite_ab=True)
     if zero_pivot:
         raise np.linalg.LinAlgError
+    # The exchanges seldom fill all the room above the band, and a solve would read its zeros.
+    empty = int(np.append(factor[:width].any(axis=1), True).argmax())
+    above, storage = width - empty, np.asarray(packed.base)
+    factor = storage[empty : empty + factor.size].reshape(factor.shape, order="F")
     return Factorization(
-        lambda rhs: gbtrs(factor, width, width, rhs[order], pivots)[0][band.position],
+        lambda rhs: gbtrs(factor, width, above, rhs[order], pivots)[0][band.position],
         definite=False,
     )
 
@@ -117,7 +121,8 @@ def _pack(matrix: Matrix, band: Band, is_hermitian: bool) -> Array:
     """LAPACK's band storage with `above` superdiagonals: entry (i, j) is at [above + i - j, j]."""
     above = 0 if is_hermitian else 2 * band.width
     size, height = matrix.shape[0], above + band.width + 1
-    storage = np.zeros(size * height + 1, dtype=matrix.dtype)  # the last takes what is left out
+    # The spare entries take what is left out, and let a view begin some rows further down.
+    storage = np.zeros(size * height + band.width + 1, dtype=matrix.dtype)
     position, starts = band.position.astype(np.intp), matrix.indptr
     for first in range(0, size, _ROWS_AT_A_TIME):
         last = min(first + _ROWS_AT_A_TIME, size)
@@ -129,4 +134,4 @@ def _pack(matrix: Matrix, band: Band, is_hermitian: bool) -> Array:
         rows -= columns - above
         values = matrix.data[entries].conj() if is_hermitian else matrix.data[entries]
         np.add.at(storage, np.where(rows >= 0, columns * height + rows, -1), values)
-    return storage[:-1].reshape(size, height).T
+    return storage[: size * height].reshape(size, height).T

@@ -7,7 +7,7 @@ from numpy.linalg import norm
 
 from meshfree.arrays import Array
 from meshfree.errors import DataError
-from meshfree.solvers.corrections import Corrections
+from meshfree.solvers.corrections import TINY, Corrections
 from meshfree.solvers.mixing import Mixing
 from meshfree.solvers.problem import Problem
 
@@ -19,20 +19,21 @@ _DIVERGED = 4
 _NEAR, _SAME = 0.5, 1e-6
 #: About what a Jacobian and its factorisation cost, in steps.
 _STEPS_FOR_A_JACOBIAN = 24
-#: One step to move and one to confirm, which even the exact Jacobian needs.
-_FEWEST_STEPS = 2
 #: The share of the tolerance that the last step may leave. Newton's own leaves as little.
 _LEFT_OVER = 0.03
 #: By how much the residual may lag behind the corrections as they shrink.
 _RESIDUAL_LAG = 100
 #: A residual within this share of the terms that cancel in it is rounding.
 _ROUNDING = 1e-14
-_TINY = 1e-300  # keeps a ratio of sizes finite
+#: By this factor a contraction is taken to grow with each solve that does not measure it.
+_AGEING = 1.2
+#: About that of a new Jacobian. No less is believed, so it is measured again within 25 solves.
+_LEAST_CONTRACTION = 0.005
 
 
 def is_worth_trying(problem: Problem) -> bool:
     """Whether there is a Jacobian from like data, whose age has cost less than a new one would."""
-    return problem.has_jacobian_within(_NEAR) and problem.extra_steps < _STEPS_FOR_A_JACOBIAN
+    return problem.extra_steps < _STEPS_FOR_A_JACOBIAN and problem.has_jacobian_within(_NEAR)
 
 
 def patience_for(problem: Problem) -> int:
@@ -57,11 +58,20 @@ def converge(
     that of `patience` steps before, it returns None, and leaves the unknown at the best iterate.
     """
     uh, mixing, first_residual = corrections.uh, Mixing(), residual
-    step = corrections.roughly(residual)[0]
+    step, multipliers = corrections.roughly(residual)
+    excess = corrections.excess(step)
+    # In time steps, the last solves tell what a step leaves, so it may need no confirming.
+    is_like_last = problem.rate is not None and problem.has_same_coefficients()
+    if is_like_last and _is_enough(problem.contraction, excess):
+        uh.coefficients = uh.coefficients + step
+        problem.contraction *= _AGEING
+        return multipliers
     # A component that should vanish is all rounding, so the sizes are not made relative.
-    moving = corrections.unsettled(step, allow_rounding=False)
+    moving = ~(excess <= 1)
     weights = np.repeat(moving | ~moving.any(), np.diff(uh.space.offsets)) / corrections.scale
-    best, sizes = uh.coefficients, [max(float(norm(weights * step)), _TINY)]
+    # What even a new Jacobian would need: one step to move, and perhaps one to confirm.
+    fewest = 1 if is_like_last and _is_enough(_LEAST_CONTRACTION, excess) else 2
+    best, sizes = uh.coefficients, [max(float(norm(weights * step)), TINY)]
     while len(sizes) <= _STEPS_FOR_A_JACOBIAN:
         uh.coefficients = mixing.next(uh.coefficients + step, weights * step)
         moved()
@@ -71,8 +81,11 @@ def converge(
         except DataError:  # the step left the set on which the form is defined
             break
         step, multipliers = corrections.roughly(residual)
-        sizes.append(size := max(float(norm(weights * step)), _TINY))
-        problem.extra_steps += len(sizes) > _FEWEST_STEPS
+        sizes.append(size := max(float(norm(weights * step)), TINY))
+        problem.extra_steps += len(sizes) > fewest
+        if len(sizes) == 2 and is_like_last:
+            gain = corrections.excess(step).max() / max(excess.max(), TINY)
+            problem.contraction = max(gain, _LEAST_CONTRACTION)
         best = uh.coefficients if size == min(sizes) else best
 
         recent = np.array(sizes[-1 - patience :])
@@ -89,6 +102,13 @@ def converge(
     uh.coefficients = best
     moved()
     return None
+
+
+def _is_enough(contraction: float, excess: Array) -> bool:
+    """Whether one step leaves little of the tolerance, if its size is `excess` times that."""
+    return contraction < FAST_ENOUGH and contraction * excess.max() <= _LEFT_OVER * (
+        1 - contraction
+    )
 
 
 def _has_kept_pace(

@@ -14,9 +14,10 @@ SMALL = 1e-6
 _NOISE_MARGIN = 30
 #: A relative residual well below the error that the age of a Jacobian causes.
 _ROUGH = 1e-4
+TINY = 1e-300  # keeps a ratio of sizes finite
 
-#: Gives a change (n,) of the unknown that would not matter, once the problem has a Jacobian.
-Slack = Callable[[], Array]
+#: Once the problem has a Jacobian, gives a change (n,) of the unknown that would not matter.
+Slack = Callable[[], Array | None]
 
 
 class Corrections:
@@ -27,7 +28,7 @@ class Corrections:
         self._problem, self.uh, self._tolerance = problem, problem.unknown, tolerance
         self.scale = problem.system.scale  # fixed, so that sizes compare from step to step
         self._floor = SMALL * self.sizes(self.uh.coefficients)  # in case the solution is zero
-        self._slack = 0.0 if slack is None else self.sizes(slack())
+        self._slack = 0.0 if slack is None or (change := slack()) is None else self.sizes(change)
 
     def of(self, residual: Array, checked: bool = False) -> tuple[Array, Array]:
         """The correction that a residual asks for, and the multipliers of the null space."""
@@ -45,10 +46,19 @@ class Corrections:
         squares = np.abs(vector / self.scale) ** 2
         return np.sqrt(np.add.reduceat(squares, self.uh.space.offsets[:-1]))
 
+    def _reference(self) -> Array:
+        return np.maximum(self.sizes(self.uh.coefficients), self._floor)
+
+    def excess(self, step: Array) -> Array:
+        """The size of `step` in each component, as a multiple of what is tolerated."""
+        allowed = self._tolerance * self._reference() + self._slack
+        sizes = self.sizes(step)
+        return sizes / np.maximum(allowed, TINY * (1 + sizes))
+
     def unsettled(self, step: Array, share: float = 1, *, allow_rounding: bool = True) -> Array:
         """The components that `step` would move by more than a `share` of the tolerance, and
         by more than rounding."""
-        reference = np.maximum(self.sizes(self.uh.coefficients), self._floor)
+        reference = self._reference()
         excess = (sizes := self.sizes(step)) - share * (self._tolerance * reference + self._slack)
         if allow_rounding and (excess > 0).any() and norm(sizes) <= SMALL * norm(reference):
             noise = self._problem.system.rounding_noise(self.uh.coefficients)

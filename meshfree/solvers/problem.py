@@ -94,9 +94,12 @@ class Problem:
         #: The data of the matrix, if it belongs to this start; and the same in any case.
         self._snapshot: Snapshot | None = None
         self._linearised_at: Snapshot | None = None
+        self._coefficients = Snapshot([])
         self._residual = Residual(self.load, self.space)
         #: The steps that Newton's method would have been spared by a newer Jacobian.
         self.extra_steps = 0
+        #: The share of an error that a step with this Jacobian will leave, as far as is known.
+        self.contraction = 1.0
         self.nbytes = 0
 
     def start(self, engine: Engine, *, is_reused: bool, beside: Form | None = None) -> None:
@@ -160,12 +163,18 @@ class Problem:
         if generic:
             self.system.require_regular(vectors[0])
         self._snapshot = self._linearised_at = Snapshot(a.terminals)
-        self.extra_steps = 0
+        own = self.unknown, self.imposed.lagged
+        self._coefficients = Snapshot(t for t in a.terminals if not any(t is f for f in own))
+        self.extra_steps, self.contraction = 0, 1.0
         return vectors[len(generic) + len(constraints) :]
 
     def has_jacobian_within(self, share: float) -> bool:
         """Whether `system` was made from data that has changed by at most this share."""
         return self._linearised_at is not None and self._linearised_at.is_within(share)
+
+    def has_same_coefficients(self) -> bool:
+        """Whether nothing but the unknown has changed in the data of `system`."""
+        return self._coefficients.is_current()
 
     def keeps_null_space(self) -> bool:
         """Whether what the Jacobian of `system` leaves free is still free."""

@@ -48,8 +48,9 @@ class Residual:
             if self._calls <= _VECTORS_FOR_A_MATRIX:
                 return assembler(self._form)[0]
             self._matrices = dict(zip(linear, assembler(*linear.values()), strict=True))
-        products = (matrix @ f.coefficients for f, matrix in self._matrices.items())
-        return sum([*assembler(*(part for part in (rest, sources) if part.integrals)), *products])
+        terms = [matrix @ f.coefficients for f, matrix in self._matrices.items()]
+        terms += assembler(sources) if sources.integrals else []
+        return sum(terms, assembler.afresh(rest) if rest.integrals else 0)
 
     def _watch_coefficients(self) -> None:
         assert self._parts is not None

@@ -10,7 +10,7 @@ import meshfree as mf
 from meshfree import Dx, dot, ds, dx, grad
 from meshfree.assembly import Assembler
 from meshfree.solvers.residual import Residual
-from meshfree.solvers.stepping.forecast import Forecast
+from meshfree.solvers.stepping.extrapolation import Extrapolation
 from meshfree.solvers.system import LinearSystem
 
 LINE, SQUARE = mf.Interval(0, 1), mf.Rectangle((0, 0), (1, 1))
@@ -110,14 +110,14 @@ def test_a_residual_is_the_same_with_its_linear_terms_as_matrices(make):
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-9, 9), min_size=1, max_size=6).filter(any))
 def test_a_forecast_continues_a_polynomial(coefficients):
-    forecast, polynomial = Forecast([0, 1, 2]), np.polynomial.Polynomial(coefficients)
+    forecast, polynomial = Extrapolation([0, 1, 2]), np.polynomial.Polynomial(coefficients)
     for step in range(20, 32):
         forecast.add(np.array([polynomial(step), 0.0]))
     assert forecast.next() == pytest.approx([polynomial(32), 0])
 
 
 def test_there_is_no_forecast_of_a_zigzag():
-    forecast = Forecast([0, 1])
+    forecast = Extrapolation([0, 1])
     for step in range(10):
         forecast.add(np.array([(-1.0) ** step]))
     assert forecast.next() is None

@@ -3,8 +3,9 @@
 Both libraries take 100 equal steps of Alexander's method, which has three implicit stages. The
 reference takes the same steps with a cosine series, so the error is that of the space alone.
 
-Both start each stage from the same forecast. `evolve` iterates to a relative correction of 1e-10,
-whereas NGSolve stops at 1e-4, which is enough to keep its error. It is timed with 1e-10 too.
+Both start each stage from the same forecast. `evolve` iterates until it leaves a small share of the
+error of the step, which is 4e-6 in all. NGSolve stops at a correction of 1e-4, which is enough to
+keep its error in space. It is timed with 1e-10 too.
 """
 
 import math
@@ -19,7 +20,7 @@ from peers import ngsolve as ng
 import meshfree as mf
 from cases.case import Case, Values, condensed_solve, two_threads, values_of
 from meshfree import dot, dx, grad
-from meshfree.solvers.stepping.forecast import Forecast
+from meshfree.solvers.stepping.extrapolation import Extrapolation
 
 EPSILON, STEP, STEPS = 0.04, 2e-4, 100
 GAMMA = 0.43586652150845899942
@@ -51,7 +52,7 @@ def with_splines(order: int, resolution: int) -> tuple[int, Values]:
 
 def _march(state: np.ndarray, stage: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
     """`stage(base, guess)` solves for u with SHIFT (u - base) as its time derivative."""
-    forecasts = [Forecast([0, len(state)]) for _ in TABLEAU]
+    forecasts = [Extrapolation([0, len(state)]) for _ in TABLEAU]
     for _ in range(STEPS):
         first, slopes = state, []
         for row, forecast in zip(TABLEAU, forecasts, strict=True):

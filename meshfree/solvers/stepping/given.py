@@ -10,7 +10,8 @@ from meshfree.errors import ConvergenceError, DataError, SolverError, warn
 from meshfree.solvers.newton import Newton
 from meshfree.solvers.stepping.capacity import Capacity, Samples
 from meshfree.solvers.stepping.evolution import Evolution, State
-from meshfree.solvers.stepping.forecast import Forecast
+from meshfree.solvers.stepping.extrapolation import Extrapolation
+from meshfree.solvers.stepping.leeway import Leeway
 from meshfree.solvers.stepping.stages import Stages
 
 _GAMMA = 0.43586652150845899942  # the root of 6γ³ - 18γ² + 9γ - 1 that is A-stable
@@ -26,6 +27,10 @@ _NODES = _TABLEAU.sum(axis=1)
 _DIFFERENCES = np.linalg.inv(_TABLEAU)
 #: For each stage, the weights of the changes at the first two in its base.
 _BASES = -_GAMMA * np.tril(_DIFFERENCES, -1)[:, :2]
+#: From those changes to the first three derivatives of the solution, times powers of the step.
+_DERIVATIVES = np.linalg.solve(
+    np.column_stack([np.ones(3), _NODES, _TABLEAU @ _NODES]), _DIFFERENCES
+)
 _MOST_HALVINGS = 10
 #: The share of the heat that it moves which a step may miss.
 _MOST_MISSED = 0.01
@@ -125,11 +130,13 @@ class AlexanderSteps(GivenSteps):
         super().__init__(evolution, longest)
         if evolution.stored:
             evolution.conserve()
+        self._leeway, self._reached = Leeway(evolution), np.empty(0)
         self._forget()
 
     def _forget(self) -> None:
         #: For each stage, how far it has moved the solution in the equal steps so far.
-        self._forecasts = [Forecast(self._evolution.uh.space.offsets) for _ in _NODES]
+        self._forecasts = [Extrapolation(self._evolution.uh.space.offsets) for _ in _NODES]
+        self._leeway.forget()
 
     def _step(self, time: float, length: float) -> None:
         evolution = self._evolution
@@ -138,6 +145,8 @@ class AlexanderSteps(GivenSteps):
         if abs(float(evolution.shift) * _GAMMA * length - 1) > 1e-9:
             evolution.shift.assign(1 / (_GAMMA * length))
             self._forget()
+        if not np.array_equal(uh.coefficients, self._reached):  # the user has changed it
+            self._leeway.forget()
         #: Of the start and of the stages.
         self._times, self._states = time + np.append(0, _NODES) * length, [uh.coefficients] * 4
         for i, forecast in enumerate(self._forecasts):
@@ -146,10 +155,13 @@ class AlexanderSteps(GivenSteps):
             base.coefficients = evolution.stored.remember(self._times[:3], earlier, _BASES[i])
             self._solve_stage(forecast)
             self._states[i + 1] = uh.coefficients
+        self._reached = uh.coefficients.copy()
+        if evolution.problem.is_smooth:
+            self._leeway.learn(_DERIVATIVES[1:] @ (np.array(self._states[1:]) - self._states[0]))
 
-    def _solve_stage(self, forecast: Forecast) -> None:
+    def _solve_stage(self, forecast: Extrapolation) -> None:
         uh, problem = self._evolution.uh, self._evolution.problem
-        newton = Newton(problem, self._rounding if self._evolution.stored else None)
+        newton = Newton(problem, self._leeway)
         before = uh.coefficients.copy()
         if (move := forecast.next()) is not None:
             uh.coefficients = before + move
@@ -161,12 +173,6 @@ class AlexanderSteps(GivenSteps):
         newton.solve()
         if problem.is_smooth:
             forecast.add(uh.coefficients - before)
-
-    def _rounding(self) -> Array:
-        problem = self._evolution.problem
-        return (
-            30 * problem.system.solve_once(problem.vectors(self._evolution.stored.rounding)[0])[0]
-        )
 
     def _samples(self) -> Samples:
         states = np.array(self._states)
