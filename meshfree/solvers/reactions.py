@@ -20,13 +20,16 @@ from meshfree.solvers.statement import solved_by
 from meshfree.symbolic import replace_all
 
 
-def reaction(equation: Equation, uh: Function, bcs: Conditions, where: Where) -> Array:
+def reaction(
+    equation: Equation, uh: Function, bcs: Conditions, where: Where, *, comm: None = None
+) -> Array:
     """The integral of the form's flux over the part `where` of the boundary.
 
     That is the force of a support on the body, or the heat that flows in. `uh` solves `equation`
     under `bcs`. The result has the shape of the space: a number, or (d,) for a vector. It comes
     from the boundary terms of the discrete problem, Nitsche's penalty included, so it balances the
-    loads to rounding and is far more accurate than the integral of the stress.
+    loads to rounding and is far more accurate than the integral of the stress. An MPI
+    communicator `comm` is refused.
 
     >>> V = mf.SplineSpace(mf.Interval(0, 1), 0.1)
     >>> u, v = mf.TrialFunction(V), mf.TestFunction(V)
@@ -35,6 +38,11 @@ def reaction(equation: Equation, uh: Function, bcs: Conditions, where: Where) ->
     >>> print(f"{mf.reaction(heated, uh, cold, 'left'):.3f}")  # half of the heat leaves there
     -3.500
     """
+    if comm is not None:
+        raise InputError(
+            "reaction does not share its work among MPI ranks; leave out `comm`. Each rank has the "
+            "whole solution, and may call it alone."
+        )
     stated, assembler = solved_by(equation, uh, bcs), Assembler()
     space, unknown = stated.space, stated.unknown
     boundary_measure(space.domain, where := checked_where(where))

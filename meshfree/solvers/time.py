@@ -31,6 +31,7 @@ def evolve(
     max_step: float | None = None,
     tolerance: float | None = None,
     velocity: Function | None = None,
+    comm: None = None,
 ) -> Iterator[float]:
     """Step F = 0, which holds `Dt(uh)` or `Dt(Dt(uh))`, through the increasing `times` (n,).
 
@@ -42,7 +43,7 @@ def evolve(
     share of each component. If that cannot be done, there is a warning or an error.
 
     With `Dt(Dt(uh))`, the Function `velocity` holds `Dt(uh)` at the start, and follows it.
-    Without one, `uh` starts at rest.
+    Without one, `uh` starts at rest. An MPI communicator `comm` is refused.
 
     >>> V = mf.SplineSpace(mf.Interval(0, 1), 0.5)
     >>> uh, v, t = mf.interpolate(1, V), mf.TestFunction(V), mf.Constant(0)
@@ -51,6 +52,11 @@ def evolve(
     1 0.3679
     2 0.1353
     """
+    if comm is not None:
+        raise InputError(
+            "evolve does not share its work among MPI ranks; leave out `comm`, and each rank takes "
+            "all the steps. To share them, write a loop of your own over solve(..., comm=comm)."
+        )
     residual = F.lhs - F.rhs if isinstance(F, Equation) else as_form(F)
     require_unknown(uh, space_of(residual))
     if residual.trial_space is not None:

@@ -96,6 +96,8 @@ def test_bad_calls_are_refused_at_once():
         (lambda: mf.evolve(F, uh, t, [1, 0]), "increasing"),
         (lambda: mf.evolve(F, uh, 0.0, [0, 1]), "Constant"),
         (lambda: mf.evolve(uh * v * dx, uh, t, [0, 1]), "no Dt"),
+        (lambda: mf.evolve(F, uh, t, [0, 1], comm=object()), "evolve.*MPI"),
+        (lambda: mf.reaction(F == 0, uh, [], "left", comm=object()), "reaction.*MPI"),
         (lambda: Dt(Dt(Dt(uh))), "third time derivative"),
     ]:
         with pytest.raises(mf.MeshfreeError, match=message):
