@@ -11,6 +11,8 @@ from meshfree import Dx, dot, dx, grad
 from meshfree.assembly import Assembler, partition
 from meshfree.caching import Cache
 from meshfree.errors import InputError
+from meshfree.spaces import Basis, Groups
+from meshfree.spaces.blocks import Block, View
 from meshfree.spaces.local.basis import LocalBasis
 from meshfree.spaces.local.twins import first_twins
 
@@ -52,6 +54,27 @@ def test_random_forms_equal_those_from_own_tables(data):
         data.draw(st.sampled_from([f, Dx(f, 0)])) for f in (mf.TrialFunction(V), mf.TestFunction(V))
     )
     assert_same(data.draw(st.sampled_from([c * u * v, c * v, c * w**2])) * dx)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_grids_and_scattered_points_give_the_same_derivatives(dim):
+    box = mf.Box((0,) * dim, (1,) * dim)
+    nodes = mf.generate_nodes(box, 40 * dim**2, spacing=0.1 + mf.SpatialCoordinate(box)[0])
+    (basis,) = mf.LocalRBFSpace(box, nodes, degree=2).bases
+    raw = np.random.default_rng(0).normal(size=(basis.size, 2)) * [1, 1j]
+    grids = Block.whole([View(basis)], basis.boxes, np.arange(len(basis.boxes[0])), 2)
+    on_grids = grids.groups[View(basis)]
+    scattered = Groups(on_grids.points, on_grids.cells)
+    for order in range(3):
+        alphas = [alpha for alpha in np.ndindex((3,) * dim) if sum(alpha) == order]
+        expected = Basis.combine(basis, raw, scattered, alphas)
+        for found in (
+            basis.combine(raw, on_grids, alphas),
+            basis.combine(raw, scattered, alphas),
+            Basis.combine(basis, raw, on_grids, alphas),
+        ):
+            for alpha, values in expected.items():
+                assert np.abs(found[alpha] - values).max() < 1e-6 * np.abs(values).max()
 
 
 def test_two_spaces_share_where_both_repeat():

@@ -22,7 +22,7 @@ _ENTRIES_AT_ONCE = 2**21  # of local matrices
 
 @dataclass
 class LocalBlock(Block):
-    """Its groups come in portions, each with a table of its own."""
+    """Its groups come in portions, each with a table that is no wider than they need."""
 
     portions: list[Array] = field(default_factory=list)
     _portion_tables: dict[View, list[Table]] = field(default_factory=dict)
@@ -92,10 +92,8 @@ class LocalBlock(Block):
     def matrix(
         self, test: View, trial: View, terms: dict[tuple[Derivative, Derivative], Array]
     ) -> Rows:
-        parts, tables = [], self._portion_tables
-        for left, right, own in zip(
-            tables[test], tables[trial], self._by_portion(terms), strict=True
-        ):
+        parts, tables = [], (self._portion_tables[view] for view in (test, trial))
+        for left, right, own in zip(*tables, self._by_portion(terms), strict=True):
             local = local_matrices(left.values, right.values, self._distinct(own), test == trial)
             parts.append((local, left.active, right.active))
         return sum_local_matrices(parts)
@@ -132,9 +130,8 @@ class TwinBlock(LocalBlock):
 
     def _tabulate(self, view: View, derivatives: Sequence[Derivative]) -> list[Table]:
         basis: Any = view.basis
-        pairs = zip(
-            self.active[view], basis.kept_tables(self.firsts[view], derivatives), strict=True
-        )
+        tables = basis.kept_tables(self.firsts[view], derivatives)
+        pairs = zip(self.active[view], tables, strict=True)
         return [Table(active, table.values) for active, table in pairs]
 
     def _distinct(self, terms: dict[Any, Array]) -> dict[Any, Array]:

@@ -21,7 +21,7 @@ from meshfree.spaces.polynomials import monomials
 
 
 @dataclass(frozen=True)
-class Patches:
+class PatchNodes:
     """p patches, each with a stencil of n nodes."""
 
     patches: Array  # (p,)
@@ -50,7 +50,7 @@ class Patches:
 
 
 @dataclass(frozen=True)
-class Fits(Patches):
+class Fits(PatchNodes):
     """Their fits, in the local coordinates (x - origin) · scale."""
 
     origin: Array  # (p, d, 1)

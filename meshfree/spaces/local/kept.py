@@ -10,11 +10,11 @@ import numpy as np
 
 from meshfree.arrays import Array, stacked
 from meshfree.caching import Cache
-from meshfree.spaces.local.fits import Patches
+from meshfree.spaces.local.fits import PatchNodes
 
 KEPT_BYTES = 2**28
 
-Batch = TypeVar("Batch", bound=Patches)
+Batch = TypeVar("Batch", bound=PatchNodes)
 
 
 class KeptByPatch(Generic[Batch]):

@@ -11,7 +11,7 @@ from meshfree.arrays import Array
 from meshfree.errors import InputError
 from meshfree.spaces.local.cover import Cover
 from meshfree.spaces.local.density import NEARLY_EQUAL
-from meshfree.spaces.local.fits import Fits, Interpolation, Patches
+from meshfree.spaces.local.fits import Fits, Interpolation, PatchNodes
 from meshfree.spaces.local.kept import KeptByPatch
 from meshfree.spaces.local.tuning import box_steps, step_of
 
@@ -31,7 +31,7 @@ class Fitter:
 
     interpolation: Interpolation
     cover: Cover
-    chosen: KeptByPatch[Patches]
+    chosen: KeptByPatch[PatchNodes]
     nodes: Array
     even_nodes: Array
     #: The least ε · spacing, or 0 if the ε that the user gave serves everywhere; and that ε.
@@ -44,7 +44,7 @@ class Fitter:
             for some in _portions(chosen):
                 yield self._fit(some)
 
-    def stencils_of(self, patches: Array) -> list[Patches]:
+    def stencils_of(self, patches: Array) -> list[PatchNodes]:
         """Distinct patches with their stencils, in one batch for each size."""
         if self.cover.patch_count <= _FEW_PATCHES and not self.chosen.batches.nbytes:
             with suppress(InputError):  # nodes may be lacking only where nobody asks
@@ -57,11 +57,11 @@ class Fitter:
         for some in np.split(patches, 8 ** np.arange(2, math.ceil(math.log(len(patches), 8)))):
             self.chosen(np.sort(some))
 
-    def kernel_widths(self, chosen: Patches, offsets: Array) -> Array:
+    def kernel_widths(self, chosen: PatchNodes, offsets: Array) -> Array:
         """The lengths (p, k) that decide a fit, with the `offsets` (p, d, n) of its nodes."""
         return 1 / np.hstack(self._scales(chosen, offsets))[..., 0]
 
-    def _fit(self, chosen: Patches) -> Fits:
+    def _fit(self, chosen: PatchNodes) -> Fits:
         """Where rounding would spoil a fit, sharpen the kernel; failing that, damp the fit."""
         patches, stencil, points = chosen.patches, chosen.nodes, chosen.points(self.nodes)
         origin = points.mean(axis=2, keepdims=True)
@@ -78,7 +78,7 @@ class Fitter:
                 limits[rows] = limit
         return Fits(patches, stencil, origin, scale, offsets * scale, modes, from_data, limits)
 
-    def _scales(self, chosen: Patches, offsets: Array) -> tuple[Array, Array]:
+    def _scales(self, chosen: PatchNodes, offsets: Array) -> tuple[Array, Array]:
         """The ε (p, d, 1) along each axis, and a larger one that quadrature can still resolve.
 
         ε differs between the axes only where the nodes are stretched and the user gave none.
@@ -128,18 +128,18 @@ class GivenFitter:
                         some.patches, some.nodes, origin, scale, centres, modes, from_data, limits
                     )
 
-    def stencils_of(self, patches: Array) -> list[Patches]:
+    def stencils_of(self, patches: Array) -> list[PatchNodes]:
         sizes = self.starts[patches + 1] - self.starts[patches]
         alike = ((patches[sizes == size], np.arange(size)) for size in np.unique(sizes))
-        return [Patches(some, self.stencils[self.starts[some, None] + k]) for some, k in alike]
+        return [PatchNodes(some, self.stencils[self.starts[some, None] + k]) for some, k in alike]
 
     def require_stencils(self) -> None:
         """They were found sound when they were chosen."""
 
-    def kernel_widths(self, chosen: Patches, offsets: Array) -> Array:
+    def kernel_widths(self, chosen: PatchNodes, offsets: Array) -> Array:
         return 1 / self.scales[chosen.patches]
 
 
-def _portions(chosen: Patches) -> Iterator[Patches]:
+def _portions(chosen: PatchNodes) -> Iterator[PatchNodes]:
     step = max(1, _ENTRIES_AT_ONCE // chosen.stencil_size**2)
     return (chosen[start : start + step] for start in range(0, len(chosen.patches), step))

@@ -11,7 +11,7 @@ from meshfree.arrays import Array, format_point
 from meshfree.errors import InputError
 from meshfree.linalg import thread_map
 from meshfree.spaces.local.cover import Cover
-from meshfree.spaces.local.fits import Interpolation, Patches
+from meshfree.spaces.local.fits import Interpolation, PatchNodes
 from meshfree.spaces.local.stencils import GROWTH, Stencils
 from meshfree.spaces.local.tuning import stencil_size
 from meshfree.spaces.local.twins import first_twins, tolerance_in
@@ -30,7 +30,7 @@ class SoundStencils:
     stencils: Stencils
     nodes: Array
 
-    def __call__(self, patches: Array) -> Iterator[Patches]:
+    def __call__(self, patches: Array) -> Iterator[PatchNodes]:
         """Yield some of the patches with their stencils, until all are done.
 
         A stencil grows while its nodes pin the polynomials down poorly, as a few rows along the
@@ -58,8 +58,8 @@ class SoundStencils:
             "Add nodes there, or take a lower degree."
         )
 
-    def _try(self, patches: Array, least: int) -> list[tuple[Patches, Array]]:
-        found = (Patches(*chosen) for chosen in self.stencils.choose(patches, least))
+    def _try(self, patches: Array, least: int) -> list[tuple[PatchNodes, Array]]:
+        found = (PatchNodes(*chosen) for chosen in self.stencils.choose(patches, least))
         return [(chosen, self._amplification(chosen)) for chosen in found]
 
     def _probes(self, patches: Array) -> Array:
@@ -67,7 +67,7 @@ class SoundStencils:
         probes = self.cover.probes(self.cover.cells_in(patches))
         return probes.reshape(len(patches), -1, self.nodes.shape[1]).mT
 
-    def _amplification(self, chosen: Patches) -> Array:
+    def _amplification(self, chosen: PatchNodes) -> Array:
         if (size := chosen.stencil_size) < 2:
             return np.full(len(chosen.patches), np.inf)
         points = chosen.points(self.nodes)

@@ -33,6 +33,7 @@ class Terms:
         self._cover, self._interpolation = cover, interpolation
         self._groups, self._derivatives = groups, tuple(derivatives)
         self._lower, self._rules = _leibniz(self._derivatives)
+        self._highest = max(map(max, derivatives))
         self._group, self._term = cover.terms(groups.cells)
         # Gaussians have quicker ways: along the axes of a grid, and for first derivatives.
         is_gaussian = isinstance(interpolation.kernel, Gaussian)
@@ -48,7 +49,7 @@ class Terms:
         Returns the groups (r,), the nodes (r,) and the derivatives (r, derivatives, q).
         """
         count = sum(len(terms) * fits.stencil_size for fits, terms, _ in self._by_size)
-        group, node, stop = *np.empty((2, count), dtype=int), 0
+        (group, node), stop = np.empty((2, count), dtype=int), 0
         values = np.empty((count, len(self._derivatives), self._groups.points.shape[1]))
         for fits, terms, rows in self._by_size:
             has_ramps = self._cover.is_product(self._term[terms]) & self._is_separable
@@ -67,7 +68,7 @@ class Terms:
         products = np.empty((len(self._group), *shape), np.result_type(data, float))
         for fits, terms, rows in self._by_size:
             (of_translates, of_monomials), frames = fits.coefficients(data), fits.without_matrices()
-            for some in self._batches(len(terms), self._entries_of_sums(fits) * shape[0]):
+            for some in _batches(len(terms), self._entries_without_table(fits) * shape[0]):
                 own = of_translates[rows[some]], of_monomials[rows[some]]
                 frame = frames[rows[some]]
                 plain = self._plain_series(terms[some], frame, *own)
@@ -78,17 +79,18 @@ class Terms:
         """The weights are products too, and join the factors along the axes."""
         frames, group = fits.without_matrices(), self._group[terms]
         assert self._groups.axes is not None
-        for many in self._batches(len(terms), 4 * self._groups.axes[0].size * fits.stencil_size):
+        # Factors are far smaller than tables, so they are made for more terms at once.
+        for many in _batches(len(terms), self._entries_without_table(fits)):
             frame, axes = frames[rows[many]], self._groups.axes[group[many]]
-            ramps = self._cover.ramps(self._term[terms[many]], axes, max(map(max, self._lower)))
+            ramps = self._cover.ramps(self._term[terms[many]], axes, self._highest)
             products = self._products(terms[many], frame, (ramps, frame.scale))
-            for some in self._batches(len(axes), out[0].size):
+            for some in _batches(len(axes), out[0].size):
                 radial, powers = (each.table(self._derivatives, some) for each in products)
                 fits.cardinal_functions(rows[many][some], radial, powers, out[many][some])
 
     def _write(self, terms: Array, fits: Fits, rows: Array, out: Array) -> None:
         frames, degree = fits.without_matrices(), self._interpolation.degree
-        for some in self._batches(len(terms), out[0].size):
+        for some in _batches(len(terms), out[0].size):
             frame = frames[rows[some]]
             points = self._points(terms[some], frame)
             if self._has_linear_factors:
@@ -143,26 +145,22 @@ class Terms:
         self, terms: Array, fits: Fits, weighting: tuple[list[Array], Array] | None = None
     ) -> tuple[Products, Products]:
         assert self._groups.axes is not None
-        axes, highest = (
-            fits.to_local(self._groups.axes[self._group[terms]]),
-            max(map(max, self._lower)),
-        )
-        return bells_and_monomials(
-            self._interpolation.degree, axes, fits.centres, highest, weighting
-        )
+        axes = fits.to_local(self._groups.axes[self._group[terms]])
+        degree = self._interpolation.degree
+        return bells_and_monomials(degree, axes, fits.centres, self._highest, weighting)
 
-    def _entries_of_sums(self, fits: Fits) -> int:
-        """Of the largest array that one term needs for one sum."""
+    def _entries_without_table(self, fits: Fits) -> int:
+        """About how many numbers one term takes for its factors, or for one series."""
         size, axes = self._groups.points.shape[1], self._groups.axes
         if axes is not None and self._is_separable:
             return max(size // axes.shape[2], 4 * axes[0].size) * fits.stencil_size
         return size * len(self._lower) * fits.stencil_size
 
-    @staticmethod
-    def _batches(count: int, entries: int) -> Iterator[slice]:
-        """About equal ones of terms that each take so many entries."""
-        step = math.ceil(count / math.ceil(count * entries / _CACHE_ENTRIES))
-        return (slice(start, start + step) for start in range(0, count, step))
+
+def _batches(count: int, entries: int) -> Iterator[slice]:
+    """About equal batches of `count` terms that each take so many entries."""
+    step = math.ceil(count / max(1, math.ceil(count * entries / _CACHE_ENTRIES)))
+    return (slice(start, start + step) for start in range(0, count, step))
 
 
 @cache
