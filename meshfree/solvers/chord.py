@@ -24,7 +24,7 @@ _LEFT_OVER = 0.03
 #: By how much the residual may lag behind the corrections as they shrink.
 _RESIDUAL_LAG = 100
 #: A residual within this share of the terms that cancel in it is rounding.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 #: By this factor a contraction is taken to grow with each solve that does not measure it.
 _AGEING = 1.2
 #: About that of a new Jacobian. No less is believed, so it is measured again within 25 solves.
@@ -127,4 +127,4 @@ def _has_kept_pace(
     if not problem.has_jacobian_within(_SAME):
         return False
     terms = problem.system.magnitudes(corrections.uh.coefficients)
-    return bool(norm(scale * np.maximum(np.abs(last) - _ROUNDING * terms, 0)) <= allowed)
+    return bool(norm(scale * np.maximum(np.abs(last) - ROUNDING * terms, 0)) <= allowed)

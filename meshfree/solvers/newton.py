@@ -115,7 +115,7 @@ class Newton:
                 found = chord.converge(
                     problem, corrections, residual, moved, chord.patience_for(problem)
                 )
-                if found is not None and problem.keeps_null_space():
+                if found is not None and (self._is_unforced(found) or problem.keeps_null_space()):
                     return found
             residual = self._linearise()
             with self._blaming_the_iterate():
@@ -134,7 +134,7 @@ class Newton:
         found = chord.converge(
             problem, Corrections(problem, tolerance, self._slack), residual, self._update_lagged
         )
-        if found is not None and problem.keeps_null_space():
+        if found is not None and (self._is_unforced(found) or problem.keeps_null_space()):
             return found
         self.uh.coefficients = start  # which decides the branch that Newton's method finds
         self._update_lagged()
@@ -145,8 +145,20 @@ class Newton:
         with self._blaming_the_iterate():
             return self._problem.update(self.F)[0]
 
+    def _is_unforced(self, multipliers: Array) -> bool:
+        """Whether a stage meets its equations without the multipliers, but for rounding.
+
+        Then the null space needs no probing, which costs more than the stage itself.
+        """
+        if not len(multipliers) or self._problem.rate is None:
+            return not len(multipliers)
+        system = self._problem.system
+        shapes, terms = np.abs(system.constraints), system.magnitudes(self.uh.coefficients)
+        forces = np.abs(system.constraints @ multipliers)
+        return bool((forces @ shapes <= chord.ROUNDING * terms @ shapes).all())
+
     def _require_balance(self, multipliers: Array) -> None:
-        if len(multipliers):
+        if not self._is_unforced(multipliers):
             with self._blaming_the_iterate():
                 load = action(self._problem.tangent, self.uh) - self.F
                 self._problem.null_space.require_balance(load, multipliers, self.uh)

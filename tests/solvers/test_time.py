@@ -6,6 +6,7 @@ from sympy import I, cos, exp, pi, sin, sqrt
 import meshfree as mf
 from meshfree import Dt, div, dot, dx, grad, inner
 from meshfree.solvers.engine import Engine
+from meshfree.solvers.nullspace import NullSpace
 
 LINE = mf.Interval(0, 1)
 (x,) = mf.SpatialCoordinate(LINE)
@@ -138,3 +139,20 @@ def test_a_loop_of_solves_keeps_its_factorisation_until_the_matrix_changes(monke
         mf.solve(u * v * dx + step * dot(grad(u), grad(v)) * dx == uh * v * dx, uh, bc)
     assert uh(0.5) == pytest.approx(np.prod(1 / (1 + np.pi**2 * np.array(steps))), rel=1e-6)
     assert len(calls) == 3
+
+
+def test_a_free_level_is_probed_only_once_its_sources_are_out_of_balance(monkeypatch):
+    probes, require = [], NullSpace.require_balance
+    monkeypatch.setattr(NullSpace, "require_balance", lambda *a: probes.append(1) or require(*a))
+    V, excess = mf.SplineSpace(LINE, 0.1, 4, shape=(2,)), mf.Constant(0)
+    wh, (v, q), t = mf.interpolate((1, 0), V), mf.TestFunction(V), mf.Constant(0)
+    u, p = wh
+    F = ((Dt(u) + u**2) * v + dot(grad(p), grad(q)) - (u * (2 * x - 1) + excess) * q) * dx
+    steps = mf.evolve(F, wh, t, [0, 1, 1.1], max_step=0.1)
+    next(steps)
+    assert wh(1.0) == pytest.approx([1 / 2, 1 / 24], rel=1e-3)
+    assert not probes
+    excess.assign(1)
+    with pytest.raises(mf.MeshfreeError, match="did not converge"):
+        next(steps)
+    assert probes
