@@ -4,7 +4,7 @@ Both libraries take 100 equal steps of Alexander's method, which has three impli
 reference takes the same steps with a cosine series, so the error is that of the space alone.
 
 Both start each stage from the same forecast. `evolve` iterates until it leaves a small share of the
-error of the step, which is 4e-6 in all. NGSolve stops at a correction of 1e-4, which is enough to
+error of the step, which is 4e-6 in all. NGSolve stops at a correction of 1e-2, which is enough to
 keep its error in space. It is timed with 1e-10 too.
 """
 
@@ -64,7 +64,7 @@ def _march(state: np.ndarray, stage: Callable[[np.ndarray, np.ndarray], np.ndarr
     return state
 
 
-def with_ngsolve(order: int, resolution: int, tolerance: float = 1e-4) -> tuple[int, Values]:
+def with_ngsolve(order: int, resolution: int, tolerance: float = 1e-2) -> tuple[int, Values]:
     """Quadrilaterals, condensation, and a symmetric factorisation that stays while it gains a
     factor 10. The linear terms are matrices."""
     with two_threads():
