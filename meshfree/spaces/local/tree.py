@@ -115,7 +115,8 @@ def _roots_and_depths(extent: Array, widths: Array) -> tuple[Array, Array]:
         # domain, such as a pressure's, so that their common boxes are few.
         cubes = np.round(extent / extent.min())
         halvings = round(math.log2((extent / cubes).max() / (extent / shape).max()) - 0.25)
-        shape = (cubes * 2**halvings).astype(int) if halvings >= 0 else shape
+        # One fewer, so that the sparsest nodes may have boxes as full as any others.
+        shape = (cubes * 2 ** max(halvings - 1, 0)).astype(int) if halvings >= 0 else shape
     leeway = min(1 / len(extent), 0.5)  # a box may hold twice the nodes that it should
     return shape, np.ceil(np.log2((extent / shape).max() / widths) - leeway).astype(int)
 
