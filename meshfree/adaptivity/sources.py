@@ -4,10 +4,13 @@ An estimate sees waves about as short as the spacing, so it would close in on a 
 by pass. The source itself can be looked at on any scale. At a spacing h, a wave of wavenumber k
 keeps the share (kh/κ)^p of its size as an error, where κ is about π. For -Δu = f, the error is
 therefore (h/κ)^p times the size of derivative p - 1 of f, which Gauss' points give box by box.
+
+That holds for a front. A round source also has a field around it, in which the solution varies
+though f does not. Its sign is that the derivatives of f are larger than those of its Laplacian.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 
@@ -24,12 +27,17 @@ from meshfree.assembly.partition import partition
 from meshfree.estimation.estimate import Estimate
 from meshfree.forms import Form, Function, Kind, Spacing, rhs
 from meshfree.forms.transformations import substitute
-from meshfree.geometry.search import Boxes, lattice, overlapping_pairs
+from meshfree.geometry.ragged import distinct
+from meshfree.geometry.search import Boxes, lattice, overlapping_pairs, volumes
 from meshfree.quadrature import gauss, halve, tensor_rule
 from meshfree.symbolic import coordinates
 
 _BOX_STEPS = 4  # of the wanted spacing: up to this width, Gauss' points resolve the source
 _UNRESOLVED = 2.0  # kh, from where on the present nodes miss a wave
+#: By dimension: the squared error of a front, over that of the plane waves on which κ was measured.
+_OF_FRONT = {1: 0.5, 2: 0.5, 3: 1.0}
+#: It grows with this power of |Dᵐf|² / |Dᵐ⁻²Δf|², within limits. Fitted to peaks of several shapes.
+_ROUNDNESS_POWER, _ROUNDNESS = 3, (0.9, 4.0)
 _MOST_ROUNDS = 8
 _MOST_POINTS = 2**19
 
@@ -95,10 +103,11 @@ class _Source:
         blocks, rate = partition(self._rule), self._family.rate
         lower, upper = (corner[blocks.used] for corner in blocks.boxes)
         done: list[Forecast] = []
+        left: list[Array] = []  # the corners (2, k, d) of cut boxes that are not halved
         for rounds_left in reversed(range(_MOST_ROUNDS)):
-            is_whole = np.zeros(len(lower), dtype=bool)
-            is_whole[replace(self._rule, order=1).on_boxes((lower, upper))[0]] = True
-            new = self._on((lower[is_whole], upper[is_whole]))
+            full, rule = replace(self._rule, order=1).on_boxes((lower, upper))
+            new, cut = self._on((lower[full], upper[full])), np.array([lower, upper])
+            cut = cut[:, distinct(rule.box)]
             whole = stacked([*done, new])
             # Each box may have an equal share of the error.
             allowed = aim**2 * max(1, whole.missed.sum()) / max(len(whole.lower), 1)
@@ -109,11 +118,12 @@ class _Source:
                 break
             done.append(new[~is_wide])
             # A box that the boundary or a jump cuts tells nothing, but its halves may.
-            wide, cut = (new.lower[is_wide], new.upper[is_wide]), np.flatnonzero(~is_whole)
+            wide = np.array([new.lower[is_wide], new.upper[is_wide]])
             around = 2 * wide[0] - wide[1], 2 * wide[1] - wide[0]
-            cut = cut[np.unique(overlapping_pairs((lower[cut], upper[cut]), around)[0])]
-            lower, upper = halve(np.vstack([wide[0], lower[cut]]), np.vstack([wide[1], upper[cut]]))
-        return whole
+            beside = distinct(overlapping_pairs((cut[0], cut[1]), around)[0])
+            left.append(np.delete(cut, beside, axis=1))
+            lower, upper = halve(*np.hstack([wide, cut[:, beside]]))
+        return _continued(whole, *np.hstack([*left, cut]))
 
     def _on(self, boxes: Boxes) -> Forecast:
         (count, dim), rate = boxes[0].shape, self._family.rate
@@ -130,24 +140,48 @@ class _Source:
             compliance = compliances[near].min(axis=1)  # the stiffer side of an interface
             f, m = np.nan_to_num(column.reshape(count, -1), posinf=0, neginf=0), rate - order
             plain = (weights * np.abs(f) ** 2).sum(axis=1)
-            derived = _derivative_squares(f, weights, boxes[1] - boxes[0], self._points, m)
-            errors += compliance * derived / self._family.nyquist ** (2 * rate)
+            derived, traced = _derivative_squares(f, weights, boxes[1] - boxes[0], self._points, m)
+            roundness = (derived / traced.clip(1e-200)).clip(*_ROUNDNESS) ** _ROUNDNESS_POWER
+            waves = compliance * derived / self._family.nyquist ** (2 * rate)
+            errors += _OF_FRONT[dim] * roundness * waves
             k = (derived / plain.clip(1e-200)) ** (0.5 / m)
             is_missed = k * self._steps[near[:, 0]] > _UNRESOLVED
             missed[is_missed] += (compliance * plain)[is_missed] / k[is_missed] ** (2 * order)
         return Forecast(*boxes, errors, missed, near[:, 0])
 
 
-def _derivative_squares(values: Array, weights: Array, widths: Array, points: int, m: int) -> Array:
-    """The integral (b,) of |Dᵐf|² over each box, from `values` (b, points^d) on its Gauss rule."""
-    total, dim = np.zeros(len(values)), widths.shape[1]
-    alphas = lattice((m + 1,) * dim)
-    for alpha in alphas[alphas.sum(axis=1) == m]:
+def _continued(whole: Forecast, lower: Array, upper: Array) -> Forecast:
+    """With some cut boxes, in which the error is as dense as in the nearest whole one."""
+    if not len(whole.lower) or not len(lower):
+        return whole
+    nearest = whole[KDTree(whole.lower + whole.upper).query(lower + upper)[1]]
+    errors = nearest.errors * volumes(lower, upper) / volumes(nearest.lower, nearest.upper)
+    return stacked([whole, Forecast(lower, upper, errors, 0 * errors, nearest.patch)])
+
+
+def _derivative_squares(
+    values: Array, weights: Array, widths: Array, points: int, m: int
+) -> tuple[Array, Array]:
+    """The integrals (b,) of |Dᵐf|² and |Dᵐ⁻²Δf|², from `values` (b, points^d) on Gauss rules."""
+    dim = widths.shape[1]
+
+    @cache
+    def derivative(*alpha: int) -> Array:
         matrix = reduce(np.kron, (_differentiation(points, k) for k in alpha))
-        squares = (weights * np.abs(values @ matrix.T) ** 2).sum(axis=1)
-        orderings = math.factorial(m) / math.prod(map(math.factorial, alpha))
-        total += orderings * squares / (widths ** (2 * alpha)).prod(axis=1)
-    return total
+        return values @ matrix.T / (widths**alpha).prod(axis=1, keepdims=True)
+
+    def of_laplacian(*alpha: int) -> Array:
+        return np.sum([derivative(*more) for more in alpha + 2 * np.eye(dim, dtype=int)], axis=0)
+
+    def squares(of: Callable[..., Array], order: int) -> Array:
+        total, alphas = np.zeros(len(values)), lattice((order + 1,) * dim)
+        for alpha in alphas[alphas.sum(axis=1) == order]:
+            orderings = math.factorial(order) / math.prod(map(math.factorial, alpha))
+            total += orderings * (weights * np.abs(of(*alpha)) ** 2).sum(axis=1)
+        return total
+
+    whole = squares(derivative, m)
+    return whole, squares(of_laplacian, m - 2) if m > 1 else whole
 
 
 @cache
