@@ -37,12 +37,15 @@ _RATE = {1: 4, 2: 4, 3: 3}
 #: Below this tolerance, two more degrees save more nodes than they cost.
 _STRICT = 1e-5
 #: The slope of the spacing where the error does not ask for a gentler one.
-_SLOPE = {1: 0.2, 2: 0.35, 3: 0.4}
+_SLOPE = {1: 0.2, 2: 0.4, 3: 0.4}
 #: Measured on plane waves, by dimension: at these rates, and at two more.
 _NYQUIST = {1: (3.1, 2.3), 2: (3.8, 3.0), 3: (3.8, 3.0)}
 #: Users read stresses at holes, which a norm hardly feels. So in the plane, where it is cheap, the
 #: nodes there are this much closer than a count would put them. That gives Kirsch's to 0.3 %.
 _AT_HOLES = {1: 1.0, 2: 0.3, 3: 1.0}
+#: A local space has Gauss points for an error of 1e-8. By dimension: fewer points a direction, and
+#: the least tolerance for them, of which quadrature then takes a fifth or less.
+_FEWER_POINTS = {1: {}, 2: {6: 3e-5}, 3: {4: 3e-3, 5: 2e-4}}
 _FINEST = 200  # tolerances of the domain; geometry is not certain below that
 _THIN_SHARE = 0.1  # of the most unknowns, that one thin region may take
 _ATTEMPTS, _CLOSER = 5, 0.8  # at nodes that fits accept, and that are few enough
@@ -66,6 +69,10 @@ class Family:
         #: κ: at a spacing h, a wave of wavenumber k has the relative error (kh/κ)^rate.
         self.nyquist = _NYQUIST[dim][tolerance < _STRICT]
         self.slope = _SLOPE[dim]
+        enough = (points for points, least in _FEWER_POINTS[dim].items() if tolerance >= least)
+        #: The Gauss points that the tolerance needs, or None for all. A plate or a pressure would
+        #: magnify the error of quadrature.
+        self.few_points = min(enough, default=None) if self._is_second_order() else None
         self.coarsest = even_step(self.domain, _FEWEST[dim])
         self.finest = _FINEST * self.domain.tolerance
 
@@ -89,6 +96,10 @@ class Family:
         #: Whether its members know of something that the user's space may have missed.
         self.adds_something = bool(self._features or self._interfaces)
 
+    def _is_second_order(self) -> bool:
+        pairs = zip(self._space.bases, self._orders, strict=True)
+        return all(basis.is_constant or order == 1 for basis, order in pairs)
+
     @cached_property
     def rough_points(self) -> Array:
         """The points (k, d) at which a solution may be singular."""
@@ -108,7 +119,7 @@ class Family:
         h = min(self.coarsest, even_step(self.domain, max(basis.size for basis in like.bases)))
         return lambda points: np.full(len(points), h)
 
-    def member(self, wanted: Spacing) -> tuple[Spacing, Space]:
+    def member(self, wanted: Spacing, gauss_points: int | None) -> tuple[Spacing, Space]:
         """A space within the limit, and its spacing, which is about the `wanted` one."""
         scale, size, most = 1.0, 0, self._most
         for attempts_left in reversed(range(_ATTEMPTS)):
@@ -125,6 +136,9 @@ class Family:
                 scale *= _CLOSER
                 continue
             if (size := space.dim) <= most:
+                for leaf in (leaf for basis in space.bases for leaf in basis.leaves):
+                    if gauss_points and isinstance(leaf, LocalBasis):
+                        leaf.gauss_points = min(leaf.gauss_points, gauss_points)
                 return spacing, space
             scale *= (1.05 * size / most) ** (1 / self.domain.dim)
         raise SizeError(f"It would take {size:,} unknowns; raise max_unknowns.")

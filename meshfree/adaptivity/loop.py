@@ -38,6 +38,9 @@ _AIM = 0.85  # of the tolerance
 #: Nodes may move apart by this factor, until so many passes have missed a tolerance that was near.
 _WIDEST, _MOST_MISSES = 2.0, 2
 _MOST_CAUTION = 0.7  # each such miss lowers the aim, by at most this factor
+#: If few Gauss points miss the tolerance by this factor, the same nodes are tried with all of them.
+#: A flux that is far larger than the gradient, as under a prestress, magnifies their error.
+_FAR_MISS = 2.5
 #: The error has stalled if so many passes do not halve it.
 _PATIENCE = 5
 _MOST_PASSES = 40
@@ -52,6 +55,7 @@ def adapt(
     tolerance: float = 1e-3,
     goal: Goal | None = None,
     max_unknowns: int | None = None,
+    comm: None = None,
 ) -> Run:
     """Solve `a == L`, or `F == 0` from `uh`, until the relative error is below `tolerance`.
 
@@ -61,7 +65,8 @@ def adapt(
 
     `goal(uh)` returns a functional, such as `uh*ds("top")`; the tolerance is then for that number.
     `max_unknowns` is by default 20,000 in 1D, 150,000 in 2D and 40,000 in 3D. At that limit, or
-    when the error stalls, a warning says where the error is.
+    when the error stalls, a warning says where the error is. It runs in one process, and refuses
+    an MPI communicator `comm`.
 
     The result has `.solution`, `.estimate`, `.converged`, `.dofs` (passes,) and, with a goal,
     `.value`. It prints as a table, and `plot` draws it.
@@ -73,6 +78,11 @@ def adapt(
     >>> print(run.converged, f"{run.solution(0.5):.5f}")  # x / 400, but for a layer
     True 0.00125
     """
+    if comm is not None:
+        raise InputError(
+            "adapt does not run on MPI ranks; leave out `comm`. To share the work of a large "
+            "problem, choose its nodes yourself and call solve(..., comm=comm)."
+        )
     residual, space = residual_of(equation)
     unknown = unknown_of(residual, space, uh, "adapt(F == 0, uh)")
     if space.domain.dim not in _MOST_UNKNOWNS:
@@ -104,6 +114,9 @@ class _Loop:
         # The error of a goal is a product of two errors, as the square of a norm is.
         self.power = 2 if goal is None else 1
         self.family = Family(stated, tolerance ** (self.power / 2), most)
+        #: The Gauss points for a pass that should be the last; a goal may be too sensitive for few.
+        self._few_points = self.family.few_points if goal is None else None
+        self._had_few_points = False
         self.passes: list[Pass] = []
         self.spacing: Spacing | None = None
         self._aim, self._misses, self._was_to_be_last = _AIM * tolerance, 0, False
@@ -141,9 +154,6 @@ class _Loop:
             self._solve_with(self.family.even(self.stated.space), self.stated.unknown)
 
     def _obstacle(self) -> str | None:
-        sizes = [each.solution.space.dim for each in self.passes[1:]]
-        if sum(size > _NEAR_LIMIT * self.most for size in sizes) > 1:
-            return f"The limit of {self.most:,} unknowns is reached; raise max_unknowns."
         errors = [each.estimate.relative for each in self.passes]
         recent, earlier = errors[-_PATIENCE:], errors[:-_PATIENCE]
         # An error above one is that of a feature which the nodes are still closing in on.
@@ -152,6 +162,9 @@ class _Loop:
                 "It has stopped falling. If the energy is infinite there, as under a point load "
                 "or at a jump in Dirichlet data, pass a goal. Else rounding is the limit."
             )
+        sizes = [each.solution.space.dim for each in self.passes[1:]]
+        if sum(size > _NEAR_LIMIT * self.most for size in sizes) > 1:
+            return f"The limit of {self.most:,} unknowns is reached; raise max_unknowns."
         return None
 
     def _likely_error(self, last: Pass) -> float:
@@ -168,6 +181,11 @@ class _Loop:
 
     def _refine(self, last: Pass) -> None:
         error, steps = max(last.estimate.relative, self.tolerance), self._steps(last)
+        if self._had_few_points and error > _FAR_MISS * self.tolerance:
+            assert self.spacing is not None
+            self._few_points = None
+            self._solve_with(self.spacing, last.solution)
+            return
         if self._was_to_be_last:
             self._misses += 1
             self._aim *= max(math.sqrt(_AIM * self.tolerance / error), _MOST_CAUTION)
@@ -185,11 +203,15 @@ class _Loop:
             widest=_WIDEST if self._misses < _MOST_MISSES else 1,
         )
         self._was_to_be_last = arrives and is_near
-        self._solve_with(wanted, last.solution)
+        is_trusted = arrives and self._misses < _MOST_MISSES
+        self._solve_with(wanted, last.solution, self._few_points if is_trusted else None)
 
-    def _solve_with(self, wanted: Spacing, guess: Function | None) -> None:
+    def _solve_with(
+        self, wanted: Spacing, guess: Function | None, gauss_points: int | None = None
+    ) -> None:
+        self._had_few_points = gauss_points is not None
         with held_warnings() as warnings:
-            self.spacing, space = self.family.member(wanted)
+            self.spacing, space = self.family.member(wanted, gauss_points)
             uh = Function(space)
             if self.stated.unknown is not None and guess is not None:
                 uh.name = self.stated.unknown.name

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from meshfree.adaptivity.family import Family
@@ -17,6 +16,7 @@ from meshfree.adaptivity.tips import Tips
 from meshfree.adaptivity.zones import Zone, neighbours, nodes_in, unit_steps
 from meshfree.arrays import Array
 from meshfree.estimation.estimate import Estimate, Patches
+from meshfree.geometry.roots import bisect
 from meshfree.nodes.features import FeatureSpacing
 
 #: The least factor on the spacing of a patch in one pass, by dimension.
@@ -140,4 +140,4 @@ def _root(rising: Callable[[float], float]) -> float:
     least, most = -80.0, 10.0  # logarithms
     if rising(np.exp(least)) >= 0 or rising(np.exp(most)) <= 0:
         return float(np.exp(least if rising(np.exp(least)) >= 0 else most))
-    return float(np.exp(brentq(lambda s: rising(np.exp(s)), least, most, xtol=1e-2)))
+    return float(np.exp(bisect(lambda s: rising(np.exp(s)), least, most, 0.05)))

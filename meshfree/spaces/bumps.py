@@ -70,11 +70,10 @@ class BumpBasis(Basis):
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis.domain)
         dim, self.boxes, self._basis = basis.domain.dim, basis.boxes, basis
-        self._degree = int(np.clip(basis.gauss_points, _LEAST_DEGREE, _HIGHEST_DEGREE))
-        self.gauss_points = max(basis.gauss_points, self._degree) + 2
-        has_spare_points = basis.gauss_points >= max(basis.approximation_order, _LEAST_DEGREE) + 2
-        if basis.is_sparse and has_spare_points:  # enough for a wave times a polynomial of it
-            self.gauss_points = basis.gauss_points
+        points, more = max(basis.gauss_points, _LEAST_DEGREE), 2
+        if basis.is_sparse and basis.nodes is not None:  # its rule allows for a weight already
+            points, more = max(points, int(basis.approximation_order) + 1, _LEAST_DEGREE + 1), 0
+        self._degree, self.gauss_points = min(points, _HIGHEST_DEGREE), points + more
         self._tree = BoxTree(*self.boxes)
         #: The vertex (p, d) of each patch, and its corners.
         self.vertices, self.lower, self.upper = _patches(self.boxes, self._tree)

@@ -95,6 +95,30 @@ def test_a_narrow_front_that_crosses_a_curved_wall():
     assert len(run.dofs) <= 3
 
 
+@pytest.mark.parametrize(
+    "exact",
+    [
+        1 / (1 + 2000 * ((x - 0.45) ** 2 + (y - 0.55) ** 2)),
+        pytest.param(tanh(40 * (x + 0.3 * y - 0.6)), marks=slow),
+    ],
+)
+def test_a_round_source_and_a_front_are_met_at_once_and_without_waste(exact):
+    run = poisson(mf.LocalRBFSpace(SQUARE, 400), exact)
+    assert len(run.dofs) == 2
+    assert 0.3e-3 < mf.errornorm(exact, run.solution, "H10") / mf.norm(run.solution, "H10") < 1e-3
+
+
+@slow
+def test_a_prestress_that_magnifies_the_error_of_quadrature_costs_no_nodes():
+    """A constant flux does no work, but only exact integration shows that."""
+    V, exact = mf.LocalRBFSpace(SQUARE, 300), tanh(10 * (x + y / 2 - 0.7))
+    u, v = arguments(V)
+    equation = (slopes(u, v) + 1e5 * Dx(v, 0)) * dx == -div(grad(exact)) * v * dx
+    run = mf.adapt(equation, bcs=mf.DirichletBC(V, exact))
+    check(run, exact, 1e-3)
+    assert run.dofs.max() < 1.5 * poisson(V, exact).dofs.max()
+
+
 def test_a_root_and_a_layer_on_a_line():
     check(poisson(mf.RBFSpace(LINE, 10), x**1.25, tolerance=1e-4), x**1.25, 1e-4)
     V, exact = mf.SplineSpace(LINE, 0.1), exp(1e4 * (x - 1))
@@ -317,6 +341,7 @@ def test_a_space_that_is_good_enough_is_kept_and_the_run_is_drawn(monkeypatch):
         ({"tolerance": 0}, "positive"),
         ({"tolerance": 5}, "relative"),
         ({"max_unknowns": 0.5}, "max_unknowns"),
+        ({"comm": object()}, "MPI"),
         ({"goal": 3}, "function of the solution"),
         ({"goal": lambda uh: uh(0.5)}, "not yet assembled"),
         ({"goal": lambda uh: x * dx(domain=LINE)}, "with its argument"),
