@@ -304,3 +304,18 @@ def test_graded_boxes_integrate_a_corner_singularity():
     assert boundary_rule(sector, lower, upper, 8).weights.sum() == pytest.approx(
         2 + 1.75 * pi, 1e-9
     )
+
+
+@pytest.mark.parametrize("choice", ["a selection", "reversed", "narrower"])
+def test_a_rule_does_not_depend_on_the_boxes_that_were_cut_before(choice):
+    disk = Disk((0, 0), 1)
+    lower, upper = cover(disk, 8)
+    domain_rule(disk, lower, upper, 2)
+    lower, upper = lower[32:], upper[32:]  # the right half
+    if choice == "reversed":
+        lower, upper = lower[::-1], upper[::-1]
+    if choice == "narrower":  # the same lower corners, but only up to x = 1/8
+        lower, upper = lower[:8], upper[:8] - [0.125, 0]
+    rule = boundary_rule(disk, lower, upper, 8)
+    assert rule.weights.sum() == pytest.approx(2 * np.arcsin(upper.max(axis=0)[0]), abs=1e-12)
+    assert ((lower[rule.box] <= rule.points) & (rule.points <= upper[rule.box])).all()
