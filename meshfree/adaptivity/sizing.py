@@ -67,7 +67,8 @@ def next_spacing(
         missed = np.bincount(forecast.patch, forecast.missed, len(steps)) / estimate.relative**2
         is_source = missed > _CAUSED * patches.shares
         kept *= max(1, forecast.missed.sum())  # the solution is larger than it seems
-    is_cause = (is_source | tips.explains) & (patches.shares > NEAR**2 * kept)
+    # The error of a front is spread over many patches, so each of them may have less of it.
+    is_cause = (is_source | tips.explains) & (patches.shares > NEAR ** (2 - is_source) * kept)
     is_explained = patches.shares < _echoes(patches, is_cause)
 
     shares = np.where(is_explained, 0, tips.without_peaks)

@@ -34,9 +34,11 @@ from meshfree.symbolic import coordinates
 
 _BOX_STEPS = 4  # of the wanted spacing: up to this width, Gauss' points resolve the source
 _UNRESOLVED = 2.0  # kh, from where on the present nodes miss a wave
-#: By dimension: the squared error of a front, over that of the plane waves on which κ was measured.
-_OF_FRONT = {1: 0.5, 2: 0.5, 3: 1.0}
-#: It grows with this power of |Dᵐf|² / |Dᵐ⁻²Δf|², within limits. Fitted to peaks of several shapes.
+#: The squared error of a front, over that of the plane waves on which κ was measured.
+_OF_FRONT = 0.5
+#: Above this aim, higher derivatives begin to count, and it grows with this power of the aim.
+_LOOSE, _LOOSE_POWER = 7e-4, 0.3
+#: It also grows with this power of |Dᵐf|² / |Dᵐ⁻²Δf|², within limits, as fitted to several peaks.
 _ROUNDNESS_POWER, _ROUNDNESS = 3, (0.9, 4.0)
 _MOST_ROUNDS = 8
 _MOST_POINTS = 2**19
@@ -71,7 +73,7 @@ def forecast(
 ) -> Forecast | None:
     """On boxes that resolve the source for a relative error `aim`; None if nothing is missed."""
     found = [
-        _Source(integral, estimate, steps, family).resolved(aim)
+        _Source(integral, estimate, steps, family, aim).resolved()
         for integral in _varying(_loads(residual), family.domain.dim)
     ]
     whole = stacked(found) if found else None
@@ -92,13 +94,15 @@ class _Source:
     """One integral of the loads."""
 
     def __init__(
-        self, integral: Integral, estimate: Estimate, steps: Array, family: Family
+        self, integral: Integral, estimate: Estimate, steps: Array, family: Family, aim: float
     ) -> None:
         self._integrand, self._rule = integral.integrand, integral.rule
         self._patches, self._steps, self._family = estimate.patches, steps, family
         self._tree, self._points = KDTree(self._patches.vertices), family.rate + 2
+        self._aim, looseness = aim, max(1, aim / _LOOSE) ** _LOOSE_POWER
+        self._factor = _OF_FRONT * looseness / family.nyquist ** (2 * family.rate)
 
-    def resolved(self, aim: float) -> Forecast:
+    def resolved(self) -> Forecast:
         """Start from the boxes of its quadrature, and halve those that are too wide."""
         blocks, rate = partition(self._rule), self._family.rate
         lower, upper = (corner[blocks.used] for corner in blocks.boxes)
@@ -110,7 +114,7 @@ class _Source:
             cut = cut[:, distinct(rule.box)]
             whole = stacked([*done, new])
             # Each box may have an equal share of the error.
-            allowed = aim**2 * max(1, whole.missed.sum()) / max(len(whole.lower), 1)
+            allowed = self._aim**2 * max(1, whole.missed.sum()) / max(len(whole.lower), 1)
             widths = (new.upper - new.lower).max(axis=1)
             is_wide = new.errors * (widths / _BOX_STEPS) ** (2 * rate) > allowed
             points = is_wide.sum() * (2 * self._points) ** lower.shape[1]
@@ -142,8 +146,7 @@ class _Source:
             plain = (weights * np.abs(f) ** 2).sum(axis=1)
             derived, traced = _derivative_squares(f, weights, boxes[1] - boxes[0], self._points, m)
             roundness = (derived / traced.clip(1e-200)).clip(*_ROUNDNESS) ** _ROUNDNESS_POWER
-            waves = compliance * derived / self._family.nyquist ** (2 * rate)
-            errors += _OF_FRONT[dim] * roundness * waves
+            errors += self._factor * roundness * compliance * derived
             k = (derived / plain.clip(1e-200)) ** (0.5 / m)
             is_missed = k * self._steps[near[:, 0]] > _UNRESOLVED
             missed[is_missed] += (compliance * plain)[is_missed] / k[is_missed] ** (2 * order)
