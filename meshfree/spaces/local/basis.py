@@ -28,7 +28,8 @@ _POINTS_AT_ONCE = 2**17
 _FITTED_AT_ONCE = 20_000
 _PATCHES_AT_ONCE = 2**10  # a few tens of megabytes of fits
 _KEPT_TABLE_BYTES = 2**27
-_PORTION_ENTRIES = 2**17
+_PORTION_ENTRIES = 2**19  # of tables; smaller portions would waste less, but threads overlap less
+_LIGHT_IN_THE_PLANE = 40_000  # nodes times width, below which threads gain next to nothing
 
 
 class LocalBasis(Basis):
@@ -52,6 +53,11 @@ class LocalBasis(Basis):
 
     def __repr__(self) -> str:
         return f"local fits of {self.kernel!r} and degree {self.degree} on {self.size} nodes"
+
+    @property
+    def is_light(self) -> bool:
+        is_small = self.domain.dim == 2 and self.size * self.width < _LIGHT_IN_THE_PLANE
+        return is_small or super().is_light
 
     def require_stencils(self) -> None:
         """Raise as `try_fits` does, but sooner, and without making the fits."""
@@ -158,7 +164,7 @@ class LocalBasis(Basis):
 
 
 def _by_width(widths: Array, rows: int) -> list[Array]:
-    """Portions of groups whose tables of so many `rows` are alike, and together fit the cache."""
+    """Portions of groups whose tables of so many `rows` are about equally wide."""
     order = np.argsort(widths, kind="stable")
     return np.array_split(order, min(math.ceil(widths.sum() * rows / _PORTION_ENTRIES), len(order)))
 

@@ -16,7 +16,7 @@ from meshfree.spaces.local.features import series_at_points, weighted_at_points
 from meshfree.spaces.local.fits import Fits, Interpolation
 from meshfree.spaces.local.separable import Products, bells_and_monomials
 
-_CACHE_ENTRIES = 2**18  # small enough for the cache, and long enough for threads to overlap
+_CACHE_ENTRIES = 2**19  # small enough for the cache, and long enough for threads to overlap
 
 
 class Terms:
