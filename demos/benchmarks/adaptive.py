@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import sympy
 from memory import in_new_process
-from ngsolve_threads import use_two_threads
+from ngsolve_tools import condensed_solve, use_two_threads
 from sweep import two_digits
 from sympy import Rational, atan, atan2, exp, pi, sin, sqrt
 
@@ -27,6 +27,7 @@ x, y = sympy.symbols("x y", real=True)
 SQUARE = ((0, 0), (1, 0), (1, 1), (0, 1))
 L_SHAPE = ((0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1))
 REPEATS = 5
+TURNS = 3  # that each side takes, since a shared machine drifts
 FINALISTS = 3  # of NGSolve's settings, which are run that often
 
 
@@ -147,11 +148,8 @@ def ngsolve_loop(problem: Problem, settings: Settings, patience: float, passes: 
         uh.Set(exact, ngsolve.BND)
         a.Assemble()
         b = load.Assemble().vec
-        b.data += a.harmonic_extension_trans * b
         inverse = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-        uh.vec.data += inverse * (b - a.mat * uh.vec)
-        uh.vec.data += a.harmonic_extension * uh.vec
-        uh.vec.data += a.inner_solve * b
+        condensed_solve(a, inverse, b, uh.vec, held=uh.vec)
         flux.Set(grad(uh))
         estimates = ngsolve.Integrate(misfit, mesh, order=2 * order - 2, element_wise=True).NumPy()
 
@@ -186,7 +184,9 @@ def main() -> None:
     print("| Problem | Tolerance | Method | Order | Unknowns | Passes | Error | Seconds | Ratio |")
     print("|---|--:|---|--:|--:|--:|--:|--:|--:|")
     for problem in PROBLEMS:
-        ours, peer = (in_new_process(method, problem) for method in (with_adapt, with_ngsolve))
+        methods = with_adapt, with_ngsolve
+        turns = [[in_new_process(method, problem) for method in methods] for _ in range(TURNS)]
+        ours, peer = map(min, zip(*turns, strict=True))
         for name, run in (("`adapt`", ours), ("NGSolve", peer)):
             ratio = two_digits(run.seconds / peer.seconds)
             print(

@@ -6,6 +6,7 @@ Each method is tried at several orders, in a process of its own, and the fastest
 tolerance counts. The problems are described in the folder `cases`.
 """
 
+import itertools
 import sys
 from functools import partial
 
@@ -24,6 +25,7 @@ CASES = {
 #: In seconds: the longest run, and how long each is repeated for.
 PATIENCE, REPEATING = 10.0, 2.0
 FIRST_SOLVES = 3
+TURNS = 1  # further ones with the best order, since a shared machine drifts
 
 
 def fastest(
@@ -52,7 +54,13 @@ def as_first_solve(
 def print_rows(case: Case) -> None:
     expected, rows = in_new_process(case.expected), {}
     for name, (method, plan) in case.methods.items():
-        order, point = rows[name] = in_new_process(fastest, case, expected, method, plan)
+        rows[name] = in_new_process(fastest, case, expected, method, plan)
+    for _, (name, (method, _)) in itertools.product(range(TURNS), case.methods.items()):
+        order, point = rows[name]
+        again = in_new_process(fastest, case, expected, method, {order: point.resolution})
+        rows[name] = min(rows[name], again, key=lambda row: row[1].seconds)
+    for name, (method, _) in case.methods.items():
+        order, point = rows[name]
         if name in case.also_first:
             sizes = point.resolution - 1, point.resolution
             around = [as_first_solve(case, expected, method, order, size) for size in sizes]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from ngsolve_threads import use_two_threads
+from ngsolve_tools import condensed_solve, use_two_threads
 from problems import HOLE_CENTRE, HOLE_RADIUS, Problem, Run
 from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
@@ -123,11 +123,8 @@ def with_ngsolve(problem: Problem, order: int, resolution: int) -> Run:
         solution = ngsolve.GridFunction(space)
         if problem.shape == "ring":
             solution.Set(exact, definedon=mesh.Boundaries("hole"))
-        b.data += a.harmonic_extension_trans * b
         inverse = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-        solution.vec.data += inverse * (b - a.mat * solution.vec)
-        solution.vec.data += a.harmonic_extension * solution.vec
-        solution.vec.data += a.inner_solve * b
+        condensed_solve(a, inverse, b, solution.vec, held=solution.vec)
     seconds = time.perf_counter() - start
 
     def error() -> float:

@@ -9,10 +9,11 @@ import math
 import numpy as np
 import sympy
 from ngsolve.meshes import MakeStructured3DMesh
+from ngsolve_tools import condensed_solve
 from peers import ngsolve as ng
 
 import meshfree as mf
-from cases.case import Case, Values, condensed_solve, two_threads, values_of
+from cases.case import Case, Values, two_threads, values_of
 
 LOWER, UPPER = (0, -0.5, -0.5), (4, 0.5, 0.5)
 ANGLES = np.linspace(0, math.pi / 2, 5)[1:]

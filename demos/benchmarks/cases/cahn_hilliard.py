@@ -15,10 +15,11 @@ import numpy as np
 import scipy.fft
 import sympy
 from ngsolve.meshes import MakeStructured2DMesh
+from ngsolve_tools import condensed_solve
 from peers import ngsolve as ng
 
 import meshfree as mf
-from cases.case import Case, Values, condensed_solve, two_threads, values_of
+from cases.case import Case, Values, two_threads, values_of
 from meshfree import dot, dx, grad
 from meshfree.solvers.stepping.extrapolation import Extrapolation
 

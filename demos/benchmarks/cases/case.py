@@ -8,7 +8,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from ngsolve_threads import use_two_threads
+from ngsolve_tools import use_two_threads
 from peers import ngsolve
 from problems import Run
 
@@ -67,14 +67,3 @@ def two_threads() -> Iterator[None]:
 
 def values_of(function: Any, mesh: Any) -> Values:
     return lambda points: function(mesh(*points.T))
-
-
-def condensed_solve(form: Any, inverse: Any, load: Any, out: Any, held: Any = None) -> None:
-    """Solve with a form whose inner unknowns are condensed. This overwrites the `load`."""
-    load.data += form.harmonic_extension_trans * load
-    if held is None:
-        out.data = inverse * load
-    else:
-        out.data = held + inverse * (load - form.mat * held)
-    out.data += form.harmonic_extension * out
-    out.data += form.inner_solve * load

@@ -22,7 +22,7 @@ import sys
 public = (name for name in list(sys.modules) if name.startswith("scipy.") and "._" not in name)
 print(*(name for name in public if hasattr(sys.modules[name], "__path__")), sep=", ")
 """
-RUNS = 7
+RUNS = 15
 
 
 def seconds() -> tuple[float, float]:

@@ -5,12 +5,13 @@ from functools import cache
 import numpy as np
 import sympy
 from ngsolve.meshes import MakeStructured3DMesh
+from ngsolve_tools import condensed_solve
 from peers import ngsolve as ng
 from problems import x, y, z
 from sympy import cos, sin
 
 import meshfree as mf
-from cases.case import Case, Values, condensed_solve, two_threads, values_of
+from cases.case import Case, Values, two_threads, values_of
 from meshfree import div, dot, dx, grad, inner, sym
 
 MU, LAMBDA = 1.0, 1.5  # Poisson's ratio is 0.3

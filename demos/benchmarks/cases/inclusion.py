@@ -1,11 +1,12 @@
 """A disk of radius 1/2 and conductivity 10 in a square of conductivity 1, in a uniform field."""
 
 import numpy as np
+from ngsolve_tools import condensed_solve
 from peers import ngsolve as ng
 from peers import occ
 
 import meshfree as mf
-from cases.case import Case, Values, condensed_solve, two_threads, values_of
+from cases.case import Case, Values, two_threads, values_of
 from meshfree import dot, dx, grad
 
 RADIUS, CONTRAST = 0.5, 10
