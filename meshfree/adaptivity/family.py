@@ -43,9 +43,9 @@ _NYQUIST = {1: (3.1, 2.3), 2: (3.8, 3.0), 3: (3.8, 3.0)}
 #: Users read stresses at holes, which a norm hardly feels. So in the plane, where it is cheap, the
 #: nodes there are this much closer than a count would put them. That gives Kirsch's to 0.3 %.
 _AT_HOLES = {1: 1.0, 2: 0.3, 3: 1.0}
-#: A local space has Gauss points for an error of 1e-8. By dimension: fewer points a direction, and
-#: the least tolerance for them, of which quadrature then takes a fifth or less.
-_FEWER_POINTS = {1: {}, 2: {6: 3e-5}, 3: {4: 3e-3, 5: 2e-4}}
+#: A local space has Gauss points for an error of 1e-8. In the plane, so many a direction serve from
+#: this tolerance on. In a solid, fewer would spoil other problems on the space that is returned.
+_FEW_POINTS, _LEAST_FOR_FEW = 6, 3e-5
 _FINEST = 200  # tolerances of the domain; geometry is not certain below that
 _THIN_SHARE = 0.1  # of the most unknowns, that one thin region may take
 _ATTEMPTS, _CLOSER = 5, 0.8  # at nodes that fits accept, and that are few enough
@@ -69,10 +69,10 @@ class Family:
         #: κ: at a spacing h, a wave of wavenumber k has the relative error (kh/κ)^rate.
         self.nyquist = _NYQUIST[dim][tolerance < _STRICT]
         self.slope = _SLOPE[dim]
-        enough = (points for points, least in _FEWER_POINTS[dim].items() if tolerance >= least)
+        is_loose = dim == 2 and tolerance >= _LEAST_FOR_FEW
         #: The Gauss points that the tolerance needs, or None for all. A plate or a pressure would
         #: magnify the error of quadrature.
-        self.few_points = min(enough, default=None) if self._is_second_order() else None
+        self.few_points = _FEW_POINTS if is_loose and self._is_second_order() else None
         self.coarsest = even_step(self.domain, _FEWEST[dim])
         self.finest = _FINEST * self.domain.tolerance
 
