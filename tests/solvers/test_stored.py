@@ -7,6 +7,7 @@ from sympy import Max, Min, Piecewise, Symbol, cos, exp, log, pi, sin, sqrt, tan
 
 import meshfree as mf
 from meshfree import Dt, Dx, dx
+from meshfree.solvers.stepping import chosen
 
 LINE = mf.Interval(0, 1)
 (x,) = mf.SpatialCoordinate(LINE)
@@ -115,3 +116,11 @@ def test_a_nonlinear_rate_reads_as_written_and_obeys_the_chain_rule():
     assert repr(mf.derivative(Dt(uh**3) * dx, uh)) == repr(6 * uh * Dt(uh) * v * dx)
     with pytest.raises(mf.MeshfreeError, match="only in evolve"):
         mf.assemble(Dt(uh**2) * v * dx)
+
+
+def test_a_quantity_that_holds_the_time_takes_few_steps(monkeypatch):
+    monkeypatch.setattr(chosen, "_MOST_STEPS", 100)
+    V, t = mf.SplineSpace(LINE, 1, 1), mf.Constant(0)
+    u, v = mf.interpolate(2, V), mf.TestFunction(V)
+    list(mf.evolve((Dt((1 + t) * u**2) - 1) * v * dx, u, t, [0, 1], tolerance=1e-6))
+    assert u(0.5) == pytest.approx(2.5**0.5, rel=1e-6)

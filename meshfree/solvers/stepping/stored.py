@@ -13,7 +13,7 @@ import sympy
 
 from meshfree.arrays import Array
 from meshfree.forms import Constant, Form, Function
-from meshfree.forms.calculus import ChainRate, by_chain_rule, directional
+from meshfree.forms.calculus import ChainRate, Rate, by_chain_rule, directional
 from meshfree.forms.fields import SWITCHES, Field, fields_in, replace_fields
 from meshfree.forms.transformations import substitute
 from meshfree.symbolic import find_all, replace_all
@@ -86,7 +86,17 @@ class Stored:
     @cached_property
     def slip(self) -> Form:
         """By how much that differs from the residual with the chain rule."""
-        changes = {rate: self._rate(rate.args[0]) - rate.args[1] for rate in self._rates}
+        # The shift is not that of these differences, so Dt(t) must be one of them too, and not 1.
+        of_time = self._rate(self._t.field(0))
+
+        def differenced(field: Field) -> sympy.Expr | None:
+            is_of_time = isinstance(field.terminal, Rate) and field.terminal.of is self._t
+            return of_time if is_of_time else None
+
+        changes = {
+            rate: self._rate(rate.args[0]) - replace_fields(rate.args[1], differenced)
+            for rate in self._rates
+        }
         return self._in_a_stage(lambda integrand: _slope(integrand, changes))
 
     @cached_property
