@@ -24,7 +24,7 @@ CASES = {
 }
 #: In seconds: the longest run, and how long each is repeated for.
 PATIENCE, REPEATING = 10.0, 2.0
-FIRST_SOLVES = 3
+FIRST_SOLVES = 9  # as many as there are repeats of the others
 TURNS = 1  # further ones with the best order, since a shared machine drifts
 
 
