@@ -1,7 +1,7 @@
 """Blocks of quadrature points, and the products of coefficients with basis tables on them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -137,24 +137,32 @@ def local_matrices(
     for (alpha, beta), c in terms.items():
         by_test[alpha].append((c[..., None], trials[beta]))
 
-    products: list[Array] = []
-    squares = []
+    squares, others = [], {}
     for alpha, pairs in by_test.items():
-        c, values = pairs[0]
+        c = pairs[0][0]
         is_square = are_same and len(pairs) == 1 and (alpha, alpha) in terms
         if is_square and np.isrealobj(c) and c.min() >= 0:
-            squares.append((c, values))
+            squares.append(pairs[0])
         else:
-            scaled = sum((c * values for c, values in pairs[1:]), start=c * values)
-            products = [reduce(add_into, products, _real_product(tests[alpha].mT, scaled))]
-    if squares:
-        c, values = squares[0]
-        size = values.shape[1]
-        scaled = np.empty_like(values, shape=(len(c), len(squares) * size, values.shape[2]))
-        for i, (c, values) in enumerate(squares):
-            np.multiply(np.sqrt(c), values, out=scaled[:, i * size : (i + 1) * size])
-        products.append(scaled.mT @ scaled)  # NumPy sees the symmetry and does half the work
-    return reduce(add_into, products)
+            others[alpha] = pairs
+
+    def products() -> Iterator[Array]:
+        for alpha, ((c, values), *rest) in others.items():
+            scaled = sum((c * values for c, values in rest), start=c * values)
+            yield _real_product(tests[alpha].mT, scaled)
+        if squares:
+            yield _sum_of_squares(squares)
+
+    return reduce(add_into, products())
+
+
+def _sum_of_squares(pairs: Sequence[tuple[Array, Array]]) -> Array:
+    """Σ Bᵀ diag(c) B for coefficients c ≥ 0 (b, q, 1) and tables B, in one product."""
+    (count, size, _), first = pairs[0][0].shape, pairs[0][1]
+    scaled = np.empty_like(first, shape=(count, len(pairs) * size, first.shape[2]))
+    for i, (c, values) in enumerate(pairs):
+        np.multiply(np.sqrt(c), values, out=scaled[:, i * size : (i + 1) * size])
+    return scaled.mT @ scaled  # NumPy sees the symmetry and does half the work
 
 
 def sum_vector(shares: Sequence[tuple[Array, Array]], size: int) -> Array:

@@ -15,11 +15,11 @@ from meshfree.geometry import Domain
 from meshfree.geometry.ragged import components, expand, join
 from meshfree.quadrature import Pieces, split_into_pieces
 from meshfree.quadrature.pieces import askew
+from meshfree.spaces.local.separable import Products
 from meshfree.spaces.local.tree import Tree
 from meshfree.spaces.local.unity import (
     partition_unity,
     tabulate_bernstein,
-    tabulate_products,
     tabulate_ramps,
 )
 
@@ -81,7 +81,10 @@ class Cover:
         coefficients = np.zeros((len(cells), 1, rank.max() + 1, self._shapes.shape[1]))
         coefficients[row, 0, rank] = self._shapes[self._shape[term]]
         cubics = self._bernstein(cells, points.mT, max(map(max, derivatives)))
-        return (coefficients @ tabulate_products(cubics, derivatives))[row, :, rank]
+        # As `Products` sees it, the four cubics of an axis form the grid, and the points the width.
+        table = Products([own.transpose(1, 2, 0, 3) for own in cubics]).table(derivatives)
+        table = table.reshape(len(cells), len(derivatives), -1, points.shape[1])
+        return (coefficients @ table)[row, :, rank]
 
     def is_product(self, terms: Array) -> Array:
         """Whether each weight is a product of `ramps`, as it is away from hanging vertices."""

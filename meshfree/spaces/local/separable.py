@@ -21,7 +21,7 @@ class Products:
     def __init__(self, factors: Sequence) -> None:
         self._factors = factors
 
-    def table(self, derivatives: Sequence[Derivative], some: slice) -> Array:
+    def table(self, derivatives: Sequence[Derivative], some: slice = slice(None)) -> Array:
         """The table (p, derivatives · m^d, n) of some of the patches."""
         length, count, width = self._factors[0][0][:, some].shape
         table = np.empty(

@@ -13,7 +13,7 @@ from functools import cache, partial, reduce
 
 import numpy as np
 
-from meshfree.arrays import Array, Derivative
+from meshfree.arrays import Array
 from meshfree.spaces.local.tree import Generation, corners, number_rows
 from meshfree.spaces.polynomials import bernstein, bernstein_form
 
@@ -83,19 +83,6 @@ def _vertices(generation: Generation) -> tuple[Array, Array]:
     numbers = number_rows(vertices.reshape(-1, dim)).reshape(-1, 2**dim)
     inner_axes = ((vertices > 0) & (vertices < generation.shape)).sum(axis=2)
     return numbers, np.bincount(numbers.ravel())[numbers] == 2**inner_axes
-
-
-def tabulate_products(cubics: Sequence[Array], derivatives: Sequence[Derivative]) -> Array:
-    """The table (b, derivatives, 4^d, q) of the products of the `cubics` of the axes."""
-    count, dim, _, size = cubics[0].shape
-    table = np.empty((len(derivatives), 4 ** (dim - 1), 4, count, size))
-    for out, alpha in zip(table, derivatives, strict=True):
-        *leading, last = (cubics[k][:, axis].swapaxes(0, 1) for axis, k in enumerate(alpha))
-        product = np.ones((1, 1, 1))
-        for factor in leading:
-            product = (product[:, None] * factor).reshape(-1, count, size)
-        np.multiply(product[:, None], last, out=out)
-    return table.reshape(len(derivatives), -1, count, size).transpose(2, 0, 1, 3)
 
 
 def tabulate_ramps(corner: Array, cubics: Sequence[Array]) -> list[Array]:
